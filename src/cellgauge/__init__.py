@@ -1,0 +1,30 @@
+"""From battery cycler logs to a verified state-of-charge gauge for a microcontroller."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+from cellgauge.errors import CheckError, InputError
+
+if TYPE_CHECKING:
+    from cellgauge.estimators.model import Model, load_model
+    from cellgauge.fitting.regressor import TanhRegressor
+    from cellgauge.logs.reader import read_log
+
+__all__ = ["CheckError", "InputError", "Model", "TanhRegressor", "load_model", "read_log"]
+__version__ = "0.1.0"
+
+# Imported on first use, so that `cellgauge --help` does not wait for pandas and numba.
+_HOMES = {
+    "Model": "cellgauge.estimators.model",
+    "load_model": "cellgauge.estimators.model",
+    "TanhRegressor": "cellgauge.fitting.regressor",
+    "read_log": "cellgauge.logs.reader",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cellgauge' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)

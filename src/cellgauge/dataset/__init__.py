@@ -1,0 +1,1 @@
+"""Log tables to training data: cleaning, labels, phases, splits and Pearson selection."""

@@ -1,0 +1,1 @@
+"""SOC estimators, one file per kind, and the model file that holds them."""

@@ -1,0 +1,1 @@
+"""Models to ONNX and C, and the proof that both agree with Python."""

@@ -1,0 +1,1 @@
+"""Any file to the log table. Nothing here knows of SOC."""
