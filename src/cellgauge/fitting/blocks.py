@@ -1,0 +1,106 @@
+"""The loss and the normal equations in float32, one cache-sized block of rows at a time."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.blas import ssyrk
+
+from cellgauge.arrays import Floats
+from cellgauge.fitting.network import unpack
+from cellgauge.fitting.scaling import Problem
+
+# A block of the Jacobian is written and then read by syrk, so it should stay in the cache.
+BLOCK_BYTES = 1 << 19
+# With fewer rows the calls cost more than the arithmetic; with more, float32 sums lose digits.
+MIN_BLOCK_ROWS = 256
+MAX_BLOCK_ROWS = 8192
+
+
+class Blocks:
+    """A problem cut into equal blocks, the last padded with rows of zero weight.
+
+    `mse` keeps the activations and residuals that `normal_equations` needs, so that an accepted
+    step is never evaluated twice.
+    """
+
+    def __init__(self, problem: Problem, hidden: int, block_rows: int | None = None) -> None:
+        self.width, self.rows = problem.inputs.shape
+        self.size = hidden * (self.width + 1) + 1
+        length = block_rows or _block_rows(self.rows, self.size)
+        self._inputs = _cut(problem.inputs, length)
+        self._target = _cut(problem.target, length)
+        self._root_weight = _cut(np.sqrt(problem.weight), length)
+        self._activations = np.empty((len(self._inputs), hidden, length), dtype=np.float32)
+        self._residuals = np.empty_like(self._target)
+        self._slopes = np.empty((hidden, 1, length), dtype=np.float32)
+        # The residual rides as the last row, so one product gives both JᵀJ and Jᵀr.
+        self._block = np.empty((self.size + 1, length), dtype=np.float32)
+        self._evaluated: Floats = np.empty(0)
+
+    def mse(self, parameters: Floats) -> float:
+        """The weighted mean squared error."""
+        layer, output, output_bias = unpack(parameters.astype(np.float32), self.width)
+        residuals = self._residuals
+        for inputs, activations, row in zip(
+            self._inputs, self._activations, residuals, strict=True
+        ):
+            np.matmul(layer, inputs, out=activations)
+            np.tanh(activations, out=activations)
+            np.dot(output, activations, out=row)
+        residuals += output_bias
+        residuals -= self._target
+        residuals *= self._root_weight
+        self._evaluated = parameters.copy()
+        return float(np.square(residuals).sum(dtype=np.float64)) / self.rows
+
+    def normal_equations(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """JᵀWJ and JᵀWr over the number of rows, where r is the prediction less the target."""
+        if not np.array_equal(parameters, self._evaluated):
+            self.mse(parameters)
+        total = np.zeros((self.size + 1, self.size + 1), order="F")
+        product = np.zeros_like(total, dtype=np.float32)
+        for index in range(len(self._inputs)):
+            self._fill_block(index)
+            total += ssyrk(1.0, self._block.T, c=product, trans=1, lower=1, overwrite_c=1)
+        total += np.tril(total, -1).T
+        factors = self._output_factors(parameters)
+        total *= np.outer(factors, factors / self.rows)
+        return total[:-1, :-1], total[-1, :-1]
+
+    @cached_property
+    def _weighted_inputs(self) -> Floats:
+        return self._inputs * self._root_weight[:, None, :]
+
+    def _fill_block(self, index: int) -> None:
+        activations, slopes, block = self._activations[index], self._slopes, self._block
+        hidden = len(activations)
+        split = hidden * self.width
+        np.square(activations, out=slopes[:, 0])
+        np.subtract(1, slopes, out=slopes)
+        by_layer = block[:split].reshape(hidden, self.width, -1)
+        np.multiply(slopes, self._weighted_inputs[index], out=by_layer)
+        np.multiply(activations, self._root_weight[index], out=block[split:-2])
+        block[-2] = self._root_weight[index]
+        block[-1] = self._residuals[index]
+
+    def _output_factors(self, parameters: Floats) -> Floats:
+        """LW multiplies whole columns of J, so it is applied once, to the small product."""
+        _, output, _ = unpack(parameters, self.width)
+        return np.concatenate([np.repeat(output, self.width), np.ones(len(output) + 2)])
+
+
+def _block_rows(rows: int, size: int) -> int:
+    """A block length that leaves little padding, in whole 16-float cache lines."""
+    limit = min(max(BLOCK_BYTES // (4 * size), MIN_BLOCK_ROWS), MAX_BLOCK_ROWS)
+    count = -(-rows // limit)
+    return 16 * -(-rows // (16 * count))
+
+
+def _cut(values: Floats, length: int) -> Floats:
+    """(..., rows) as contiguous float32 (blocks, ..., length), padded with zeros."""
+    *leading, rows = values.shape
+    padded = np.zeros((*leading, rows + -rows % length), dtype=np.float32)
+    padded[..., :rows] = values
+    return np.ascontiguousarray(np.moveaxis(padded.reshape(*leading, -1, length), -2, 0))

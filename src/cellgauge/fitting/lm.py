@@ -1,0 +1,83 @@
+"""Levenberg–Marquardt on the normal equations, with Nielsen's rule for the damping."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from cellgauge.arrays import Floats
+from cellgauge.fitting.blocks import Blocks
+from cellgauge.fitting.network import decay_rates
+from cellgauge.fitting.progress import Progress, Settings
+from cellgauge.fitting.scaling import Problem
+
+# Standardised data gives JᵀJ a diagonal near one. Careful first steps saturate no neuron.
+FIRST_DAMPING = 0.1
+# Curvature below this is float32 rounding. Following it breeds huge weights that cancel.
+MIN_DAMPING = 1e-8
+# A step damped this much no longer changes a float32 weight.
+MAX_DAMPING = 1e8
+# One slow step may be a plateau; this many in a row are convergence.
+SLOW_STEPS = 5
+
+
+@dataclass(frozen=True)
+class _Point:
+    parameters: Floats
+    mse: float
+    penalty: float
+
+    @property
+    def loss(self) -> float:
+        return self.mse + self.penalty
+
+
+class LevenbergMarquardt:
+    """Solves (JᵀJ + decay + μI) · step = −gradient, never holding more than a block of J."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self._blocks = Blocks(problem, settings.hidden)
+        self._decay = decay_rates(self._blocks.size, self._blocks.width, settings.weight_decay)
+        self._tol = settings.tol
+
+    def run(self, start: Floats, progress: Progress, rng: np.random.Generator) -> None:
+        point, damping, slow_steps = self._evaluate(start), FIRST_DAMPING, 0
+        while damping < MAX_DAMPING and slow_steps < SLOW_STEPS:
+            previous = point
+            point, damping = self._descend(point, damping)
+            if not progress.record(point.parameters, point.mse, point.penalty):
+                return
+            slow = previous.loss - point.loss < self._tol * previous.loss
+            slow_steps = slow_steps + 1 if slow else 0
+
+    def _evaluate(self, parameters: Floats) -> _Point:
+        return _Point(parameters, self._blocks.mse(parameters), float(self._decay @ parameters**2))
+
+    def _descend(self, point: _Point, damping: float) -> tuple[_Point, float]:
+        """Raise the damping until a step lowers the loss; stay put if none does."""
+        curvature, gradient = self._blocks.normal_equations(point.parameters)
+        gradient = gradient + self._decay * point.parameters
+        growth = 2.0
+        while damping < MAX_DAMPING:
+            step = _solve(curvature + np.diag(self._decay + damping), -gradient)
+            if step is not None:
+                trial = self._evaluate(point.parameters + step)
+                if trial.loss < point.loss:
+                    promised = float(step @ (damping * step - gradient))
+                    return trial, _next_damping(damping, (point.loss - trial.loss) / promised)
+            damping *= growth
+            growth *= 2
+        return point, damping
+
+
+def _solve(matrix: Floats, right: Floats) -> Floats | None:
+    """By Cholesky; None if rounding has left the matrix short of positive definite."""
+    _, solution, failed = dposv(matrix, right, lower=1, overwrite_a=1)
+    return None if failed else np.asarray(solution)
+
+
+def _next_damping(damping: float, gain: float) -> float:
+    """`gain` is the fall in loss over the fall that the linear model promised."""
+    return max(damping * max(1 / 3, 1 - (2 * min(gain, 1.0) - 1) ** 3), MIN_DAMPING)
