@@ -1,0 +1,44 @@
+"""What a user can tell the reader about a file."""
+
+from __future__ import annotations
+
+from pydantic import Field, field_validator
+
+from cellgauge.errors import suggestion
+from cellgauge.logs.columns import cell_voltage_columns
+from cellgauge.logs.units import UNITS, find_unit, symbols_of
+from cellgauge.schema import Record
+
+ABSOLUTE_ZERO_C = -273.15
+
+
+class ReadOptions(Record):
+    """Each setting overrides what the reader would tell from the file."""
+
+    columns: dict[str, str] = Field(default_factory=dict)
+    """Log-table name → the file's header."""
+    units: dict[str, str] = Field(default_factory=dict)
+    """Log-table name → the unit in the file, such as mA, mV or min."""
+    discharge_positive: bool | None = None
+    temperature_c: float | None = Field(default=None, gt=ABSOLUTE_ZERO_C)
+    """The ambient temperature, for a file that logs none."""
+
+    @field_validator("columns", "units")
+    @classmethod
+    def _check_names(cls, given: dict[str, str]) -> dict[str, str]:
+        for name in given:
+            if name not in UNITS and not cell_voltage_columns([name]):
+                # A short name such as `current` is too far from its long form for difflib.
+                meant = next((known for known in UNITS if name.lower() in known), name)
+                raise ValueError(f"`{name}` is not a log-table name. {suggestion(meant, UNITS)}")
+        return given
+
+    @field_validator("units")
+    @classmethod
+    def _check_units(cls, given: dict[str, str]) -> dict[str, str]:
+        for name, unit in given.items():
+            if find_unit(name, unit) is None:
+                raise ValueError(
+                    f"`{unit}` is not a unit of `{name}`. Choose from: {symbols_of(name)}."
+                )
+        return given

@@ -1,0 +1,93 @@
+"""The units in which each column may be logged, and their relation to the log table's."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from cellgauge.logs import columns as col
+
+SECONDS_PER_HOUR = 3600.0
+
+
+@dataclass(frozen=True)
+class Unit:
+    """value in the log table = (value in the file - zero) / per_table_unit."""
+
+    symbol: str
+    per_table_unit: float
+    spellings: str = ""
+    zero: float = 0.0
+
+
+# The first of each group is the log table's own.
+_TIME = (
+    Unit("s", 1, "sec secs second seconds"),
+    Unit("ms", 1e3, "msec millis millisecond milliseconds"),
+    Unit("µs", 1e6, "us microsecond microseconds"),
+    Unit("min", 1 / 60, "mins minute minutes"),
+    Unit("h", 1 / SECONDS_PER_HOUR, "hr hrs hour hours"),
+)
+_VOLTAGE = (
+    Unit("V", 1, "volt volts"),
+    Unit("mV", 1e3, "millivolt millivolts"),
+    Unit("µV", 1e6, "uv microvolt"),
+)
+_CURRENT = (
+    Unit("A", 1, "amp amps ampere amperes"),
+    Unit("mA", 1e3, "milliamp milliamps milliampere"),
+    Unit("µA", 1e6, "ua microampere"),
+)
+_TEMPERATURE = (
+    Unit("degC", 1, "c °c celsius"),
+    Unit("degF", 1.8, "f °f fahrenheit", zero=32.0),
+    Unit("K", 1, "kelvin", zero=273.15),
+)
+_CHARGE = (Unit("Ah", 1, "ahr"), Unit("mAh", 1e3, "mahr"), Unit("As", SECONDS_PER_HOUR, "coulomb"))
+_COUNT = (Unit("1", 1, "#"),)
+
+UNITS: Mapping[str, tuple[Unit, ...]] = {
+    col.TIME: _TIME,
+    col.VOLTAGE: _VOLTAGE,
+    col.CURRENT: _CURRENT,
+    col.SURFACE_TEMPERATURE: _TEMPERATURE,
+    col.AMBIENT_TEMPERATURE: _TEMPERATURE,
+    col.NET_CAPACITY: _CHARGE,
+    col.CYCLE: _COUNT,
+    col.STEP: _COUNT,
+    col.UNIX_TIME: _TIME,
+    col.CHARGE_COUNTER: _CHARGE,
+    col.DISCHARGE_COUNTER: _CHARGE,
+    col.STEP_INDEX: _COUNT,
+}
+
+
+def units_of(column: str) -> tuple[Unit, ...]:
+    return _VOLTAGE if col.cell_voltage_columns([column]) else UNITS[column]
+
+
+def symbols_of(column: str) -> str:
+    return ", ".join(unit.symbol for unit in units_of(column))
+
+
+def is_count(column: str) -> bool:
+    return units_of(column) is _COUNT
+
+
+def find_unit(column: str, text: str) -> Unit | None:
+    """The unit of `column` that `text` spells, in any letter case."""
+    for unit in units_of(column):
+        if _plain(text) in (_plain(unit.symbol), *unit.spellings.split()):
+            return unit
+    return None
+
+
+def is_unit(text: str) -> bool:
+    """Whether `text` is the unit of some measured quantity."""
+    return any(find_unit(column, text) for column in UNITS if not is_count(column))
+
+
+def _plain(text: str) -> str:
+    # NFKC unites the two signs for micro, and turns ℃ into °C.
+    return "".join(unicodedata.normalize("NFKC", text).lower().split()).replace(".", "")
