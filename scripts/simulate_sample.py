@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 # PyBaMM reads this on import.
 os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 
-import pybamm
+import pybamm  # type: ignore[import-not-found, unused-ignore]
 
 Floats = NDArray[np.float64]
 
