@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,7 +15,7 @@ from cellgauge.errors import InputError, suggestion
 from cellgauge.fitting.training import SOLVERS
 
 COUNTS = ("hidden", "max_iter", "restarts", "patience")
-RANGES = {
+RANGES: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "validation_fraction": ("from 0 to below 1", lambda value: 0 <= value < 1),
     "weight_decay": ("of 0 or more", lambda value: 0 <= value < math.inf),
     "tol": ("of 0 or more", lambda value: 0 <= value < math.inf),

@@ -53,7 +53,7 @@ class Blocks:
         residuals -= self._target
         residuals *= self._root_weight
         self._evaluated = parameters.copy()
-        return float(np.square(residuals).sum(dtype=np.float64)) / self.rows
+        return float(np.square(residuals).sum(dtype=np.float64) / self.rows)
 
     def normal_equations(self, parameters: Floats) -> tuple[Floats, Floats]:
         """JᵀWJ and JᵀWr over the number of rows, where r is the prediction less the target."""

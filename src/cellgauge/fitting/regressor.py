@@ -75,6 +75,8 @@ class TanhRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         validation_data: tuple[ArrayLike | None, ...] | None = None,
     ) -> Self:
         """`validation_data`, (X, y) or (X, y, weight), replaces the random share of rows."""
+        # A fit that fails must not leave an earlier one's weights to predict with.
+        self.__dict__.pop("hidden_weights_", None)
         check_arguments(self.get_params())
         settings = Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
         rng = seeded_generator(self.random_state)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellgauge.arrays import Floats
+from cellgauge.errors import InputError
 from cellgauge.fitting.network import unpack
 from cellgauge.fitting.rows import Rows
 
@@ -67,9 +68,16 @@ class Scaling:
 
 def _moments(values: Floats, share: Floats) -> tuple[Floats, Floats]:
     # Measured from the first row, a constant comes out exact however many rows there are.
-    deviation = values - values[0]
-    shift = share @ deviation
-    deviation -= shift
-    spread = np.sqrt(share @ np.square(deviation, out=deviation))
+    with np.errstate(over="ignore", invalid="ignore"):
+        deviation = values - values[0]
+        shift = share @ deviation
+        deviation -= shift
+        spread = np.sqrt(share @ np.square(deviation, out=deviation))
+    # An infinite spread would pass for a constant, and the column would be dropped unsaid.
+    if not np.isfinite(spread).all():
+        raise InputError(
+            f"The training data reaches {np.abs(values).max():g}, too large to standardise. "
+            "Remove such rows, or change the unit."
+        )
     mean = values[0] + shift
     return mean, np.where(spread > CONSTANT_SPREAD * np.abs(mean), spread, 0.0)
