@@ -1,0 +1,54 @@
+"""What the data sheet says about the cell."""
+
+from __future__ import annotations
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from cellgauge.schema import Record
+
+# The usual end of a CV phase on data sheets.
+DEFAULT_TAPER_C_RATE = 0.05
+
+
+class Cell(Record):
+    """The cell, or the whole pack where the log's voltage is a pack's."""
+
+    capacity_ah: float = Field(gt=0, le=100_000)
+    """Rated capacity."""
+    voltage_min_v: float = Field(gt=0, le=2000)
+    """Where a discharge is cut off."""
+    voltage_max_v: float = Field(gt=0, le=2000)
+    """Where a charge is held."""
+    cutoff_current_a: float | None = Field(default=None, gt=0, le=100_000)
+    """The current at which the CV phase of a charge ends; C/20 if not given."""
+    rest_c_rate: float = Field(default=0.02, gt=0, le=0.5)
+    """Half the width of the dead band: a current up to this C rate counts as rest."""
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if self.voltage_min_v >= self.voltage_max_v:
+            raise ValueError(
+                f"`voltage_min_v` is {self.voltage_min_v:g}, but must be below `voltage_max_v`, "
+                f"which is {self.voltage_max_v:g}."
+            )
+        if self.taper_current_a > self.capacity_ah:
+            raise ValueError(
+                f"`cutoff_current_a` is {self.taper_current_a:g}, which is above 1C for "
+                f"{self.capacity_ah:g} Ah. Give it in amperes."
+            )
+        return self
+
+    @property
+    def taper_current_a(self) -> float:
+        return self.cutoff_current_a or DEFAULT_TAPER_C_RATE * self.capacity_ah
+
+    @property
+    def rest_current_a(self) -> float:
+        return self.rest_c_rate * self.capacity_ah
+
+    @property
+    def window_v(self) -> float:
+        """Voltage thresholds are shares of this, so that they suit any chemistry and packs."""
+        return self.voltage_max_v - self.voltage_min_v

@@ -1,0 +1,72 @@
+"""A run: one cleaned and labelled log, and what it is for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from cellgauge.arrays import Floats
+from cellgauge.errors import InputError
+from cellgauge.logs import columns as col
+
+Role = Literal[
+    "train",
+    "validation",
+    "test",
+    "train-charge",
+    "validation-charge",
+    "test-charge",
+    "ocv",
+    "pulse",
+    "capacity",
+]
+
+SOC = "soc_percent"
+PHASE = "phase"
+SPLIT = "split"
+
+TRAIN, VALIDATION, TEST = 0, 1, 2
+SPLIT_NAMES: dict[int, str] = {TRAIN: "train", VALIDATION: "validation", TEST: "test"}
+
+# In floating point 3 × 0.1 is above 0.3. Closer than this share of a period is on the grid.
+ON_GRID_SHARE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`table` is the log table plus SOC (NaN where unlabelled), PHASE and SPLIT (both int8)."""
+
+    name: str
+    cell: str
+    role: Role
+    table: pd.DataFrame
+
+
+def column(table: pd.DataFrame, name: str) -> Floats:
+    """A column as floats; all NaN where the table lacks it."""
+    if name not in table:
+        return np.full(len(table), np.nan)
+    return np.asarray(table[name].to_numpy(dtype=float, na_value=np.nan))
+
+
+def has_values(table: pd.DataFrame, name: str) -> bool:
+    return name in table and bool(table[name].notna().any())
+
+
+def thin(table: pd.DataFrame, period_s: float) -> pd.DataFrame:
+    """The rows that a device sampling every `period_s` would hold, and the first and the last.
+
+    Thin after labelling: the charge moved in the rows left out is lost.
+    """
+    if not period_s > 0:
+        raise InputError(f"The sampling period is {period_s:g} s. Give a period above zero.")
+    if table.empty:
+        return table
+    time_s = column(table, col.TIME)
+    next_tick = np.ceil((time_s - time_s[0]) / period_s - ON_GRID_SHARE)
+    keep = np.append(np.diff(next_tick) > 0, True)
+    keep[0] = True
+    return table[keep].reset_index(drop=True)
