@@ -19,8 +19,12 @@ from cellgauge.logs.values import RawColumn, measured, numbers
 UNIX_RANGE_S = (1e9, 4e9)
 # A wall clock is often rounded to the minute.
 CLOCK_TOLERANCE_S = 120.0
-# Few logs are this slow, whereas one of 10 Hz or less in milliseconds looks it.
-SLOW_STEP_S = 100.0
+# A spreadsheet counts days from 1900: these are 2000 and 2100, and a quarter of an hour.
+SERIAL_RANGE_DAYS = (36526.0, 73051.0)
+SERIAL_STEP_DAYS = 0.01
+
+_SAMPLE_ROWS = 9
+_DATE_FORM = "a date such as 2024-03-31 14:05:00"
 
 
 def time_columns(raw: Mapping[str, RawColumn], findings: Findings) -> dict[str, Floats]:
@@ -29,13 +33,13 @@ def time_columns(raw: Mapping[str, RawColumn], findings: Findings) -> dict[str, 
     if elapsed is None or dated is None:
         return _from_one_column(elapsed or raw[col.UNIX_TIME], findings)
     time_s = measured(elapsed, findings)
-    try:
-        unix_s = _wall_clock(dated, findings)
-    except InputError as error:
-        findings.doubts.append(f"The wall clock was left out: {error}")
-        return {col.TIME: time_s}
+    unix_s = _wall_clock(dated, findings) if _is_readable(dated.cells) else None
     if unix_s is None:
-        findings.notes.append(f"`{dated.header.text}` holds no dates, and was left out.")
+        findings.doubts.append(
+            f"`{dated.header.text}` was left out: `{dated.cells.dropna().iloc[0]}` is neither "
+            f"Unix time nor {_DATE_FORM}. Joining files by date needs one of them."
+        )
+        _doubt_unlabelled(elapsed, time_s, findings)
         return {col.TIME: time_s}
     _compare_clocks(elapsed, time_s, unix_s, findings)
     return {col.TIME: time_s, col.UNIX_TIME: unix_s}
@@ -49,12 +53,31 @@ def _from_one_column(column: RawColumn, findings: Findings) -> dict[str, Floats]
         )
         return {col.TIME: unix_s - np.nanmin(unix_s), col.UNIX_TIME: unix_s}
     time_s = measured(replace(column, name=col.TIME), findings)
-    if not column.has_unit and (step_s := _median(np.diff(time_s))) >= SLOW_STEP_S:
-        findings.doubts.append(
-            f"`{column.header.text}` names no unit, and as seconds its rows are {step_s:g} s "
-            f"apart. Confirm or correct that with `units: {{{column.name}: s}}` or `ms`."
-        )
+    _doubt_unlabelled(column, time_s, findings)
     return {col.TIME: time_s}
+
+
+def _doubt_unlabelled(column: RawColumn, time_s: Floats, findings: Findings) -> None:
+    """With no wall clock, nothing in a log tells seconds from minutes or milliseconds."""
+    if column.has_unit:
+        return
+    start, step = _median(time_s[:1]), _median(np.diff(time_s))
+    if SERIAL_RANGE_DAYS[0] < start < SERIAL_RANGE_DAYS[1] and step < SERIAL_STEP_DAYS:
+        raise InputError(
+            f"column `{column.header.text}`: `{start}` looks like a spreadsheet's count of days. "
+            f"Save it as {_DATE_FORM}, or set `units: {{{column.name}: s}}` if it is in seconds."
+        )
+    findings.doubts.append(
+        f"`{column.header.text}` names no unit, and as seconds its rows are {step:g} s apart. "
+        f"Confirm or correct that with `units: {{{column.name}: UNIT}}`: {symbols_of(col.TIME)}."
+    )
+
+
+def _is_readable(cells: pd.Series) -> bool:
+    """Whether a clock is in a known form. If so, a field that departs from it is a fault."""
+    first = cells.dropna().head(_SAMPLE_ROWS).astype("string")
+    readable = _iso_dates(first).notna() | pd.to_numeric(first, errors="coerce").notna()
+    return bool(readable.any())
 
 
 def _wall_clock(column: RawColumn, findings: Findings) -> Floats | None:
@@ -81,15 +104,19 @@ def _is_unix(time_s: float) -> bool:
 def _holds_dates(cells: pd.Series) -> bool:
     if cells.dtype.kind in "fiu":
         return False
-    first = cells.dropna().head(9).astype("string")
+    first = cells.dropna().head(_SAMPLE_ROWS).astype("string")
     return bool(first.str.match(r"\s*\d+[-/.]\d+[-/.]\d+").mean() > 0.5) if len(first) else False
 
 
-def _from_dates(column: RawColumn, findings: Findings) -> Floats:
+def _iso_dates(cells: pd.Series) -> pd.Series:
     # Only ISO 8601 leaves no doubt about the order of day and month.
-    dates = pd.to_datetime(column.cells, format="ISO8601", utc=True, errors="coerce")
+    return pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+
+
+def _from_dates(column: RawColumn, findings: Findings) -> Floats:
+    dates = _iso_dates(column.cells)
     if (unread := dates.isna() & column.cells.notna()).any():
-        raise column.refusal(unread.idxmax(), "a date such as 2024-03-31 14:05:00")
+        raise column.refusal(unread.idxmax(), _DATE_FORM)
     findings.notes.append(f"Dates in `{column.header.text}` count as UTC unless they name a zone.")
     since_epoch = dates - pd.Timestamp(0, unit="s", tz="UTC")
     return np.asarray(since_epoch / pd.Timedelta(seconds=1), dtype=float)

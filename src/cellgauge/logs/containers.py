@@ -3,13 +3,8 @@
 from __future__ import annotations
 
 import codecs
-import csv
 import io
-import re
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,29 +13,12 @@ import pyarrow as pa
 import python_calamine as calamine
 
 from cellgauge.errors import InputError
+from cellgauge.logs.delimited import text_grid
 from cellgauge.logs.findings import Findings
+from cellgauge.logs.grid import HEAD_ROWS, Grid
 
-# The header is sought in this many rows; cyclers' preambles are well under it.
-HEAD_ROWS = 200
+# Enough for the rows in which the header is sought.
 HEAD_BYTES = 1 << 18
-# Commas come last, because they also occur inside the fields of the others.
-SEPARATORS = "\t;,"
-
-
-@dataclass(frozen=True)
-class Grid:
-    """One table of a file, before its header is known."""
-
-    container: str
-    head: list[list[str]]
-    """The first rows, as text."""
-    rows_below: Callable[[int], pd.DataFrame]
-    """The cells under a row of `head`: columns by position, indexed by line or row from 1."""
-    sheet: str = ""
-
-    def place(self, row: int) -> str:
-        word = "line" if self.container == "CSV" else "row"
-        return f"sheet `{self.sheet}`, {word} {row}" if self.sheet else f"{word} {row}"
 
 
 def open_grids(path: Path, findings: Findings) -> list[Grid]:
@@ -48,7 +26,7 @@ def open_grids(path: Path, findings: Findings) -> list[Grid]:
     for signature, opener in _BINARY_CONTAINERS.items():
         if start.startswith(signature):
             return opener(path)
-    return [_text_grid(path, start, findings)]
+    return [text_grid(path, start, findings)]
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -62,69 +40,6 @@ def _first_bytes(path: Path) -> bytes:
     if not start.removeprefix(codecs.BOM_UTF8).strip():
         raise InputError("the file is empty. Export the log again.")
     return start
-
-
-def _text_grid(path: Path, start: bytes, findings: Findings) -> Grid:
-    encoding = _encoding(start, findings)
-    text = start.decode(encoding, errors="replace")
-    if re.search(r"[\x00-\x08]", text):
-        raise InputError(
-            "this is not CSV text, Parquet or an Excel workbook. Unpack it if it is compressed, "
-            "or export the log as CSV."
-        )
-    lines = re.split(r"\r\n|\r|\n", text)[:HEAD_ROWS]
-    separator = max(SEPARATORS, key=lambda mark: sum(mark in line for line in lines))
-    try:
-        head = [next(csv.reader([x], delimiter=separator, skipinitialspace=True)) for x in lines]
-    except csv.Error as error:
-        raise InputError(f"not a table ({error}). Export the log as CSV.") from None
-    return Grid("CSV", head, partial(_text_rows, path, encoding, separator, head))
-
-
-def _encoding(start: bytes, findings: Findings) -> str:
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    try:
-        # Incremental, because `start` may end inside a character.
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        findings.notes.append("The text is not UTF-8, and was read as Windows-1252.")
-        return "cp1252"
-    return "utf-8-sig"
-
-
-def _text_rows(
-    path: Path, encoding: str, separator: str, head: list[list[str]], header_row: int
-) -> pd.DataFrame:
-    width = len(head[header_row])
-    try:
-        with warnings.catch_warnings():
-            # Mixed types and surplus fields are both refused later, with their place.
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            warnings.simplefilter("ignore", pd.errors.ParserWarning)
-            cells = pd.read_csv(
-                path,
-                sep=separator,
-                encoding=encoding,
-                encoding_errors="replace",
-                compression=None,
-                skiprows=header_row + 1,
-                names=range(width + 1),  # The spare column catches rows that are too long.
-                index_col=False,
-                skipinitialspace=True,
-                skip_blank_lines=False,  # So that the index counts lines.
-            )
-    except pd.errors.ParserError as error:
-        reason = str(error).split("error: ")[-1].strip()
-        reason = re.sub(r"Expected \d+", f"expected {width}", reason)
-        raise InputError(f"the table is broken ({reason}). Mend or remove that line.") from None
-    cells.index += header_row + 2
-    if not (surplus := cells.pop(width).dropna()).empty:
-        raise InputError(
-            f"line {surplus.index[0]}: `{surplus.iloc[0]}` lies beyond the header's {width} "
-            "columns. Mend or remove that line; numbers need a decimal point, not a comma."
-        )
-    return cells
 
 
 def _parquet_grids(path: Path) -> list[Grid]:

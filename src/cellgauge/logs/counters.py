@@ -39,7 +39,7 @@ def _interval_charge_ah(table: pd.DataFrame) -> Floats:
     if col.CURRENT not in table:
         return np.zeros(len(table))
     charge_ah = table[col.CURRENT] * table[col.TIME].diff() / SECONDS_PER_HOUR
-    return np.nan_to_num(np.asarray(charge_ah, dtype=float), posinf=0.0, neginf=0.0)
+    return np.asarray(charge_ah.fillna(0.0), dtype=float)
 
 
 def _along_current(table: pd.DataFrame, findings: Findings) -> pd.Series:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from cellgauge.errors import InputError, suggestion
 from cellgauge.logs import columns as col
-from cellgauge.logs.containers import Grid
 from cellgauge.logs.findings import Findings
+from cellgauge.logs.grid import Grid
 from cellgauge.logs.profiles import CELL_VOLTAGE_NAME, COMMON_NAMES, Profile, profile_of
 from cellgauge.logs.units import find_unit, is_unit
 
@@ -47,9 +48,10 @@ class Layout:
 
 def parse_header(position: int, text: str) -> Header:
     """Split `I (mA)`, `I [mA]`, `I / mA` or `I_mA` into a name and a unit."""
-    name, unit = text, ""
-    parts = _BRACKETED_UNIT.fullmatch(text) or _SLASHED_UNIT.fullmatch(text)
-    if not parts and (trailing := _TRAILING_WORD.fullmatch(text)) and is_unit(trailing[2]):
+    # NFKC makes plain brackets of the full-width ones that Chinese software writes.
+    name, unit = unicodedata.normalize("NFKC", text), ""
+    parts = _BRACKETED_UNIT.fullmatch(name) or _SLASHED_UNIT.fullmatch(name)
+    if not parts and (trailing := _TRAILING_WORD.fullmatch(name)) and is_unit(trailing[2]):
         parts = trailing
     if parts and not re.fullmatch(r"date\s*/\s*time", text, re.IGNORECASE):
         name, unit = parts[1] + parts[3], parts[2].strip()
@@ -74,7 +76,7 @@ def find_layouts(
     logs = [log for log in logs if log.grid.sheet.startswith(log.profile.data_sheets)] or logs
     if len(layouts) > 1:
         sheets = ", ".join(f"`{log.grid.sheet}`" for log in logs)
-        findings.notes.append(f"Of {len(layouts)} sheets, samples were read from {sheets}.")
+        findings.notes.append(f"Samples were read from the sheet(s) {sheets}.")
     return logs
 
 

@@ -52,11 +52,13 @@ def _refuse_overlap(tables: Mapping[str, pd.DataFrame], axis: str) -> None:
         else:
             start, end = f"{start_s:g} s", f"{end_s:g} s"
             remedy = (
-                "Files whose test time restarts each need a wall clock to be put in order: name "
-                f"it with `columns: {{{col.UNIX_TIME}: HEADER}}`, or list them as separate logs."
+                "Files whose test time restarts are put in order by ISO dates or Unix time: name "
+                f"that column with `columns: {{{col.UNIX_TIME}: HEADER}}`, or list the files "
+                "as separate logs."
             )
         raise InputError(
-            f"{later} overlaps {earlier}: it starts at {start}, and the other ends at {end}. {remedy}"
+            f"{later} overlaps {earlier}: it starts at {start}, and the other ends at {end}. "
+            f"{remedy}"
         )
 
 

@@ -48,7 +48,7 @@ PROFILES = (
     ),
     Profile(
         "Arbin",
-        marks=(r"test[_ ]time", r"data[_ ]point|cycle[_ ]index"),
+        marks=(r"test[_ ]time\s*(\(|$)", r"data[_ ]point|cycle[_ ]index"),
         names={col.SURFACE_TEMPERATURE: r"(aux)?temperature1"},
         discharge_positive=False,
         data_sheets="Channel",

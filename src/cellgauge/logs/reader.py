@@ -12,16 +12,14 @@ import pandas as pd
 
 from cellgauge.errors import InputError, located
 from cellgauge.logs import columns as col
-from cellgauge.logs.clock import time_columns
 from cellgauge.logs.containers import open_grids
 from cellgauge.logs.counters import with_counters
 from cellgauge.logs.findings import Findings, Reading
-from cellgauge.logs.headers import Layout, choose_columns, find_layouts
+from cellgauge.logs.headers import find_layouts
 from cellgauge.logs.joining import join_readings
 from cellgauge.logs.options import ReadOptions
-from cellgauge.logs.profiles import Profile
-from cellgauge.logs.sign import is_discharge_positive
-from cellgauge.logs.values import RawColumn, measured
+from cellgauge.logs.samples import read_samples
+from cellgauge.logs.sign import charge_positive
 from cellgauge.schema import parse
 
 __all__ = ["Reading", "read_file", "read_log"]
@@ -50,35 +48,11 @@ def read_file(path: Path, options: ReadOptions) -> Reading:
     with located(path):
         layouts = find_layouts(open_grids(path, findings), options.columns, findings)
         profile, container = layouts[0].profile, layouts[0].grid.container
-        table = _stacked({one.grid.sheet: _samples(one, options, findings) for one in layouts})
-        table = _charge_positive(table, profile, options, findings)
+        table = _stacked({one.grid.sheet: read_samples(one, options, findings) for one in layouts})
+        table = charge_positive(table, profile, options.discharge_positive, findings)
         table = with_counters(table, findings)
         table = _with_ambient(table, options.temperature_c, findings)
     return findings.about(table[col.in_table_order(table.columns)], f"{profile.name} {container}")
-
-
-def _samples(layout: Layout, options: ReadOptions, findings: Findings) -> pd.DataFrame:
-    """One grid's columns, under the log table's names and in its units."""
-    headers = choose_columns(layout, options.columns, findings)
-    cells = layout.grid.rows_below(layout.row).dropna(how="all")
-    if cells.empty:
-        return pd.DataFrame()
-    raw = {
-        name: RawColumn(name, header, cells[header.position], layout.grid, options.units.get(name))
-        for name, header in headers.items()
-    }
-    for name in options.units.keys() - raw.keys():
-        findings.doubts.append(f"`units` names {name}, but no such column was found.")
-    times = time_columns(raw, findings)
-    others = (column for name, column in raw.items() if name not in (col.TIME, col.UNIX_TIME))
-    table = pd.DataFrame(times | {one.name: measured(one, findings) for one in others}, copy=False)
-    for name in (col.TIME, col.VOLTAGE):
-        if table[name].isna().all():
-            header = headers.get(name) or headers[col.UNIX_TIME]
-            raise InputError(
-                f"column `{header.text}` is empty. Choose another with `columns: {{{name}: HEADER}}`."
-            )
-    return table
 
 
 def _stacked(sheets: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -96,28 +70,12 @@ def _stacked(sheets: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(filled.values(), ignore_index=True)
 
 
-def _charge_positive(
-    table: pd.DataFrame, profile: Profile, options: ReadOptions, findings: Findings
-) -> pd.DataFrame:
-    if col.CURRENT not in table:
-        findings.notes.append("There is no current column: this is a voltage-only log.")
-        return table
-    reverse = options.discharge_positive
-    if reverse is None:
-        voltage_v, current_a = table[col.VOLTAGE].to_numpy(), table[col.CURRENT].to_numpy()
-        reverse = is_discharge_positive(voltage_v, current_a, profile, findings)
-    elif reverse:
-        findings.notes.append("The current's sign was reversed, as `discharge_positive` says.")
-    # Subtracted from zero, so that a rest does not become -0.0.
-    return table.assign(**{col.CURRENT: 0.0 - table[col.CURRENT]}) if reverse else table
-
-
 def _with_ambient(
     table: pd.DataFrame, temperature_c: float | None, findings: Findings
 ) -> pd.DataFrame:
     if temperature_c is None:
         return table
-    if col.AMBIENT_TEMPERATURE in table and table[col.AMBIENT_TEMPERATURE].notna().any():
+    if col.AMBIENT_TEMPERATURE in table:
         findings.notes.append(
             "The file logs the ambient temperature, so `temperature_c` is unused."
         )

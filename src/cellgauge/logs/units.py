@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -90,4 +91,6 @@ def is_unit(text: str) -> bool:
 
 def _plain(text: str) -> str:
     # NFKC unites the two signs for micro, and turns ℃ into °C.
-    return "".join(unicodedata.normalize("NFKC", text).lower().split()).replace(".", "")
+    plain = "".join(unicodedata.normalize("NFKC", text).lower().split()).replace(".", "")
+    # Each legacy code page garbles the degree sign in its own way.
+    return re.sub(r"^[^\x00-\x7f]\S{0,2}(?=[cf]$)", "°", plain)

@@ -10,14 +10,18 @@ import pandas as pd
 from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
-from cellgauge.logs.containers import Grid
 from cellgauge.logs.findings import Findings
+from cellgauge.logs.grid import Grid
 from cellgauge.logs.headers import Header
 from cellgauge.logs.units import Unit, find_unit, is_count, symbols_of, units_of
 
 # By table unit, the size beyond which a column with no unit is more likely in another one:
 # packs stay under 1000 V, few rigs drive 300 A, and no cell works at 150 °C.
 LARGEST_UNLABELLED = {"V": 1000.0, "A": 300.0, "degC": 150.0}
+# Few single cells take more amperes than this, and many take as many milliamperes.
+DOUBTFUL_UNLABELLED_A = 30.0
+
+_BLANKS = ("", "nan")
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,12 @@ class RawColumn:
     def has_unit(self) -> bool:
         return bool(self.given_unit or self.header.unit)
 
+    @property
+    def is_empty(self) -> bool:
+        if self.cells.dtype.kind != "O":
+            return bool(self.cells.isna().all())
+        return all(str(cell).strip().lower() in _BLANKS for cell in self.cells.dropna())
+
     def refusal(self, row: int, expected: str) -> InputError:
         return InputError(
             f"{self.grid.place(row)}, column `{self.header.text}`: "
@@ -42,16 +52,26 @@ class RawColumn:
 
 def numbers(column: RawColumn) -> Floats:
     """The cells as they stand; an empty one is NaN."""
-    cells = column.cells
-    if cells.dtype.kind in "fiu":
-        return np.asarray(cells.to_numpy(dtype=float, na_value=np.nan))
+    parsed = column.cells if column.cells.dtype.kind in "fiu" else _from_text(column)
+    values = np.asarray(parsed.to_numpy(dtype=float, na_value=np.nan))
+    if (infinite := np.isinf(values)).any():
+        raise column.refusal(parsed.index[infinite.argmax()], "a finite number")
+    return values
+
+
+def _from_text(column: RawColumn) -> pd.Series:
     # By way of text, so that neither True nor a date passes for a number.
-    text = cells.astype("string").str.strip()
+    text = column.cells.astype("string").str.strip().str.replace("\N{MINUS SIGN}", "-")
+    expected = "a number"
+    if column.grid.decimal_comma:
+        # Swapped, so that a point, which may mark thousands here, is refused.
+        text = text.str.translate(str.maketrans(",.", ".,"))
+        expected = "a number with a decimal comma, like the others"
     parsed = pd.to_numeric(text, errors="coerce")
     unread = text[parsed.isna()].dropna()
-    if not (unread := unread[~unread.str.lower().isin(["", "nan"])]).empty:
-        raise column.refusal(unread.index[0], "a number")
-    return np.asarray(parsed.to_numpy(dtype=float, na_value=np.nan))
+    if not (unread := unread[~unread.str.lower().isin(_BLANKS)]).empty:
+        raise column.refusal(unread.index[0], expected)
+    return parsed
 
 
 def measured(column: RawColumn, findings: Findings) -> Floats:
@@ -92,4 +112,11 @@ def _assume_table_unit(column: RawColumn, values: Floats, findings: Findings) ->
             f"unlikely in {symbol}. Set `units: {{{column.name}: UNIT}}` to one of "
             f"{symbols_of(column.name)}."
         )
-    findings.notes.append(f"`{column.header.text}` names no unit, and was taken to be in {symbol}.")
+    remark = f"`{column.header.text}` names no unit, and was taken to be in {symbol}."
+    if column.name == col.CURRENT and typical > DOUBTFUL_UNLABELLED_A:
+        findings.doubts.append(
+            f"{remark} Confirm or correct values such as {typical:g} with "
+            f"`units: {{{column.name}: A}}` or `mA`."
+        )
+    else:
+        findings.notes.append(remark)
