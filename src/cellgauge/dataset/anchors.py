@@ -84,8 +84,9 @@ def _rested_starts(
     # A cell that is charged next was not full yet.
     loaded = np.append(np.flatnonzero(phase), len(log) - 1)
     following = loaded[np.searchsorted(loaded, rows)]
-    return rows[(phase[following] != CHARGE) | (segment[following] != segment[rows])]
+    charged: Mask = (phase[following] == CHARGE) & (segment[following] == segment[rows])
+    return rows[~charged]
 
 
 def _last_of_each(groups: Ints) -> Mask:
-    return np.diff(groups, append=-1) != 0
+    return np.diff(groups, append=-1).astype(bool)

@@ -67,7 +67,7 @@ def _fingerprints(table: pd.DataFrame) -> Hashes:
         for steps in (voltage_v / VOLTAGE_STEP_V, current_a[loaded] / CURRENT_STEP_A)
     )
     hashes = _mixed(_mixed(volts) + amperes)
-    whole = hashes.sum(keepdims=True)
+    whole: Hashes = hashes.sum(keepdims=True)
     if len(hashes) < STRETCH_ROWS:
         return whole
     for doubling in range(STRETCH_ROWS.bit_length() - 1):
@@ -80,5 +80,5 @@ def _fingerprints(table: pd.DataFrame) -> Hashes:
 
 
 def _mixed(hashes: Hashes) -> Hashes:
-    product = hashes * _MIXER
+    product: Hashes = hashes * _MIXER
     return product ^ (product >> np.uint64(32))

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from cellgauge.arrays import Floats
+from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.phases import CHARGE, DISCHARGE, PHASE_NAMES
 from cellgauge.dataset.runs import column
@@ -18,6 +18,10 @@ from cellgauge.schema import Record
 
 # The spread leaves out this share at each end, so that ramps do not make a constant load vary.
 TAIL_SHARE = 0.025
+# An input's top is the level that this share of rows exceeds, so that overshoot does not set it.
+TOP_SHARE = 0.005
+# A held input that hides less SOC than this needs no help from another.
+LEAST_HIDDEN_POINTS = 3.0
 # Of the values' size: a smaller range is the rounding of an average, not a signal.
 ROUNDING_SHARE = 1e-12
 
@@ -64,18 +68,23 @@ def select(features: pd.DataFrame, soc: ArrayLike, cell: Cell, settings: Selecti
     labelled = np.isfinite(soc_percent)
     if not labelled.any():
         raise InputError("There are no labelled rows to choose inputs on. Add a log that has some.")
+    soc_percent = soc_percent[labelled]
     values = {name: column(features, name)[labelled] for name in features}
-    r = {name: _r(values[name], soc_percent[labelled]) for name in values}
+    strength = {name: abs(np.nan_to_num(_r(values[name], soc_percent))) for name in values}
     kept: dict[str, Floats] = {}
     reasons = {}
-    for name in sorted(values, key=lambda name: -abs(np.nan_to_num(r[name]))):
-        fault = (
-            _unusable(values[name], *_noise_floor(name, cell, settings))
-            or _weak(r[name], settings)
-            or _duplicate(values[name], kept, settings)
-        )
-        reasons[name] = f"left out: {fault}" if fault else f"kept: r = {r[name]:.2f}"
-        if not fault:
+    for name in sorted(values, key=lambda name: -strength[name]):
+        passed, reason = _judge(name, values[name], soc_percent, cell, settings)
+        if kept and not passed and np.isfinite(values[name]).all():
+            best = next(iter(kept))
+            rows = _pinned(kept[best], soc_percent, _noise_floor(best, cell, settings)[0])
+            if rows.any():
+                passed, there = _judge(name, values[name][rows], soc_percent[rows], cell, settings)
+                reason = f"{there} where {best} is held at its top" if passed else reason
+        if passed and (twin := _duplicate(values[name], kept, settings)):
+            passed, reason = False, twin
+        reasons[name] = f"{'kept' if passed else 'left out'}: {reason}"
+        if passed:
             kept[name] = values[name]
     if not kept:
         raise InputError(
@@ -104,21 +113,34 @@ def _noise_floor(name: str, cell: Cell, settings: Selection) -> tuple[float, str
     return floors.get(name.partition("_")[0], (0.0, "units"))
 
 
-def _unusable(values: Floats, floor: float, unit: str) -> str | None:
+def _judge(
+    name: str, values: Floats, soc_percent: Floats, cell: Cell, settings: Selection
+) -> tuple[bool, str]:
+    """Whether an input varies and follows SOC on these rows, and the figure that says so."""
     if missing := np.count_nonzero(~np.isfinite(values)):
-        return f"missing in {missing} of {len(values)} rows"
-    spread = np.ptp(np.quantile(values, [TAIL_SHARE, 1 - TAIL_SHARE]))
-    if spread <= floor:
-        return f"varies by {spread:.2g} {unit}, within the noise floor of {floor:.2g} {unit}"
-    return None
-
-
-def _weak(r: float, settings: Selection) -> str | None:
-    if np.isnan(r):
-        return "SOC does not vary"
+        return False, f"missing in {missing} of {len(values)} rows"
+    floor, unit = _noise_floor(name, cell, settings)
+    if (spread := _spread(values)) <= floor:
+        return False, f"varies by {spread:.2g} {unit}, within the noise floor of {floor:.2g} {unit}"
+    if np.isnan(r := _r(values, soc_percent)):
+        return False, "SOC does not vary"
     if abs(r) < settings.min_abs_r:
-        return f"|r| = {abs(r):.2f} is below {settings.min_abs_r:g}"
-    return None
+        return False, f"|r| = {abs(r):.2f} is below {settings.min_abs_r:g}"
+    return True, f"r = {r:.2f}"
+
+
+def _spread(values: Floats) -> float:
+    return float(np.ptp(np.quantile(values, [TAIL_SHARE, 1 - TAIL_SHARE])))
+
+
+def _pinned(best: Floats, soc_percent: Floats, floor: float) -> Mask:
+    """The rows, if any, where the best input stays at its top while SOC moves on.
+
+    That is the CV phase. Only the current tells SOC there, yet a long CC phase hides its r.
+    """
+    rows: Mask = best >= np.quantile(best, 1 - TOP_SHARE) - floor
+    held = rows.mean() > TAIL_SHARE and _spread(soc_percent[rows]) > LEAST_HIDDEN_POINTS
+    return rows & held
 
 
 def _duplicate(values: Floats, kept: dict[str, Floats], settings: Selection) -> str | None:
