@@ -80,6 +80,11 @@ def test_half_a_parquet_file_is_refused_as_damaged(refusal):
     assert "damaged Parquet file" in refusal(whole[: len(whole) // 2])
 
 
+def test_parquet_with_damaged_text_is_refused(refusal):
+    whole = TABLE.assign(step_index="seven").to_parquet(compression=None)
+    assert "damaged Parquet file" in refusal(whole.replace(b"seven", b"se\xffen"))
+
+
 @pytest.mark.parametrize("content", ["", "\n \n", "\ufeff", ",,\n", "".encode("utf-16")])
 def test_an_empty_file_is_refused(refusal, content):
     assert "the file is empty" in refusal(content)

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import python_calamine as calamine
 
 from cellgauge.errors import InputError
@@ -44,8 +45,11 @@ def _first_bytes(path: Path) -> bytes:
 
 def _parquet_grids(path: Path) -> list[Grid]:
     try:
-        stored = pd.read_parquet(path)
-    except (pa.ArrowException, OSError, ValueError) as error:
+        columns = pq.read_table(path)
+        columns.validate(full=True)
+        stored = columns.to_pandas()
+    # The last three come from damage to the metadata that pandas adds.
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise _damaged("Parquet file", error) from None
     # pandas stores a time column that served as the index apart from the others.
     stored = stored.reset_index(drop=not any(stored.index.names), allow_duplicates=True)
