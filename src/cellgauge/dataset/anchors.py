@@ -85,7 +85,7 @@ def _rested_starts(
     loaded = np.append(np.flatnonzero(phase), len(log) - 1)
     following = loaded[np.searchsorted(loaded, rows)]
     charged: Mask = (phase[following] == CHARGE) & (segment[following] == segment[rows])
-    return rows[~charged]
+    return np.delete(rows, charged)
 
 
 def _last_of_each(groups: Ints) -> Mask:

@@ -23,6 +23,8 @@ LONG_GAP_S = 3600.0
 GAP_RATIO = 20.0
 # Coarse rows put the integral a percent or two off; a wrong unit or meaning, far more.
 AGREEMENT_SHARE = 0.05
+# Of the short steps under load: fewer steady ones are too small a sample to judge by.
+LEAST_STEADY_SHARE = 0.1
 # Of capacity: a counter that is updated late or rounded moves by less than this.
 COUNTER_SLACK_SHARE = 0.005
 # Of capacity: a fall to zero by less than this may be rounding.
@@ -91,8 +93,13 @@ def _checked(
     if not has_values(log, col.NET_CAPACITY):
         return unused, f"{integrated}: the log has no counter."
     known = np.isfinite(np.diff(column(log, col.NET_CAPACITY)))
-    loaded = known & (np.abs(column(log, col.CURRENT)[1:]) > cell.rest_current_a)
-    for rows in (loaded & (step_s <= SHORT_STEP_S), loaded & (step_s <= LONG_GAP_S)):
+    current_a = column(log, col.CURRENT)
+    loaded = known & (np.abs(current_a[1:]) > cell.rest_current_a)
+    short = loaded & (step_s <= SHORT_STEP_S)
+    # Where the load changes within a step it is the integral that is off.
+    steady = short & _steady_load(current_a, cell)
+    steady &= steady.sum() >= LEAST_STEADY_SHARE * short.sum()
+    for rows in (steady, short, loaded & (step_s <= LONG_GAP_S)):
         if (expected_ah := np.abs(integral_ah[rows]).sum()) > 0:
             ratio = _along(counted_ah[rows], integral_ah[rows]) / expected_ah
             if abs(ratio - 1) <= AGREEMENT_SHARE:
