@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from cellgauge.arrays import Floats, Mask
+from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.phases import CHARGE, DISCHARGE, PHASE_NAMES
 from cellgauge.dataset.runs import column
@@ -18,10 +18,8 @@ from cellgauge.schema import Record
 
 # The spread leaves out this share at each end, so that ramps do not make a constant load vary.
 TAIL_SHARE = 0.025
-# An input's top is the level that this share of rows exceeds, so that overshoot does not set it.
-TOP_SHARE = 0.005
-# A held input that hides less SOC than this needs no help from another.
-LEAST_HIDDEN_POINTS = 3.0
+# SOC is far from a straight line in voltage; this many pieces follow the curve.
+CURVE_PIECES = 10
 # Of the values' size: a smaller range is the rounding of an average, not a signal.
 ROUNDING_SHARE = 1e-12
 
@@ -30,7 +28,7 @@ class Selection(Record):
     """Thresholds for choosing a network's inputs."""
 
     min_abs_r: float = Field(default=0.3, ge=0, le=1)
-    """An input needs at least this |r| with SOC."""
+    """An input needs at least this |r| with SOC, by itself or given the better inputs."""
     max_mutual_r: float = Field(default=0.98, gt=0, le=1)
     """An input with a larger |r| with a better one is a near-duplicate of it."""
     voltage_noise_fraction: float = Field(default=0.005, ge=0, le=1)
@@ -74,13 +72,7 @@ def select(features: pd.DataFrame, soc: ArrayLike, cell: Cell, settings: Selecti
     kept: dict[str, Floats] = {}
     reasons = {}
     for name in sorted(values, key=lambda name: -strength[name]):
-        passed, reason = _judge(name, values[name], soc_percent, cell, settings)
-        if kept and not passed and np.isfinite(values[name]).all():
-            best = next(iter(kept))
-            rows = _pinned(kept[best], soc_percent, _noise_floor(best, cell, settings)[0])
-            if rows.any():
-                passed, there = _judge(name, values[name][rows], soc_percent[rows], cell, settings)
-                reason = f"{there} where {best} is held at its top" if passed else reason
+        passed, reason = _judge(name, values[name], soc_percent, kept, cell, settings)
         if passed and (twin := _duplicate(values[name], kept, settings)):
             passed, reason = False, twin
         reasons[name] = f"{'kept' if passed else 'left out'}: {reason}"
@@ -114,9 +106,14 @@ def _noise_floor(name: str, cell: Cell, settings: Selection) -> tuple[float, str
 
 
 def _judge(
-    name: str, values: Floats, soc_percent: Floats, cell: Cell, settings: Selection
+    name: str,
+    values: Floats,
+    soc_percent: Floats,
+    kept: dict[str, Floats],
+    cell: Cell,
+    settings: Selection,
 ) -> tuple[bool, str]:
-    """Whether an input varies and follows SOC on these rows, and the figure that says so."""
+    """Whether an input varies and follows SOC, and the figure that says so."""
     if missing := np.count_nonzero(~np.isfinite(values)):
         return False, f"missing in {missing} of {len(values)} rows"
     floor, unit = _noise_floor(name, cell, settings)
@@ -124,23 +121,27 @@ def _judge(
         return False, f"varies by {spread:.2g} {unit}, within the noise floor of {floor:.2g} {unit}"
     if np.isnan(r := _r(values, soc_percent)):
         return False, "SOC does not vary"
-    if abs(r) < settings.min_abs_r:
-        return False, f"|r| = {abs(r):.2f} is below {settings.min_abs_r:g}"
-    return True, f"r = {r:.2f}"
+    if abs(r) >= settings.min_abs_r:
+        return True, f"r = {r:.2f}"
+    # A current may say little by itself, yet tell what the voltage cannot: the CV phase, the sag.
+    if kept and abs(partial := _partial_r(values, soc_percent, kept)) >= settings.min_abs_r:
+        return True, f"r = {r:.2f}, but {partial:.2f} given {', '.join(kept)}"
+    return False, f"|r| = {abs(r):.2f} is below {settings.min_abs_r:g}"
 
 
 def _spread(values: Floats) -> float:
     return float(np.ptp(np.quantile(values, [TAIL_SHARE, 1 - TAIL_SHARE])))
 
 
-def _pinned(best: Floats, soc_percent: Floats, floor: float) -> Mask:
-    """The rows, if any, where the best input stays at its top while SOC moves on.
-
-    That is the CV phase. Only the current tells SOC there, yet a long CC phase hides its r.
-    """
-    rows: Mask = best >= np.quantile(best, 1 - TOP_SHARE) - floor
-    held = rows.mean() > TAIL_SHARE and _spread(soc_percent[rows]) > LEAST_HIDDEN_POINTS
-    return rows & held
+def _partial_r(values: Floats, soc_percent: Floats, given: dict[str, Floats]) -> float:
+    """Pearson's r between what a curve through each of the `given` inputs leaves of the two."""
+    shares = np.arange(CURVE_PIECES) / CURVE_PIECES
+    ramps = [np.maximum(x - knee, 0) for x in given.values() for knee in np.quantile(x, shares)]
+    known = np.column_stack([np.ones(len(values)), *ramps])
+    both = np.column_stack([values, soc_percent])
+    left = both - known @ np.linalg.lstsq(known, both)[0]
+    only_rounding = (left.std(axis=0) <= np.sqrt(ROUNDING_SHARE) * both.std(axis=0)).any()
+    return 0.0 if only_rounding else _r(left[:, 0], left[:, 1])
 
 
 def _duplicate(values: Floats, kept: dict[str, Floats], settings: Selection) -> str | None:

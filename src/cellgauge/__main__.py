@@ -1,0 +1,3 @@
+from cellgauge.cli import main
+
+main()

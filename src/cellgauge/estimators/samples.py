@@ -1,0 +1,183 @@
+"""A log as a device sees it: whole ms, µV, µA and m°C, with the impossible rows refused.
+
+Estimators get nothing but these samples, so no label and no charge counter can reach them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any, Literal, Protocol, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from cellgauge.arrays import Floats, Ints, Mask
+from cellgauge.dataset.cell import Cell
+from cellgauge.errors import InputError
+from cellgauge.logs import columns as col
+from cellgauge.schema import Record
+
+Sensor = Literal["voltage_v", "current_a", "temperature_c"]
+SENSORS: tuple[Sensor, ...] = ("voltage_v", "current_a", "temperature_c")
+STEPS_PER_UNIT: dict[Sensor, float] = {"voltage_v": 1e6, "current_a": 1e6, "temperature_c": 1e3}
+C_NAMES = dict(zip(SENSORS, ("voltage_uv", "current_ua", "temperature_mdegc"), strict=True))
+# The first of these that a log fills is read.
+LOG_COLUMNS: dict[Sensor, tuple[str, ...]] = {
+    "voltage_v": (col.VOLTAGE,),
+    "current_a": (col.CURRENT,),
+    "temperature_c": (col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE),
+}
+
+NOT_MEASURED = -(2**31)
+MAX_ELAPSED_MS = 2**32 - 1
+MAX_GAP_S = 3600.0
+# What 32 bits hold in µV or µA.
+MAX_READING = 2147.0
+# Loggers swap neighbouring rows. A longer step back is a second test or a broken clock.
+MAX_STEP_BACK_S = 60.0
+
+# Rows of (elapsed_ms, voltage_uv, current_ua, temperature_mdegc): C's cg_sample.
+Readings = Ints
+Samples = NDArray[Any]
+SAMPLE_DTYPE = np.dtype(
+    [(name, float) for name in ("elapsed_s", *SENSORS, "mean_current_a", "feeder_soc_percent")]
+)
+
+
+class Sample(Protocol):
+    """One record of `Samples`, as a compiled step reads it."""
+
+    elapsed_s: float
+    voltage_v: float
+    current_a: float
+    temperature_c: float
+    mean_current_a: float
+    """Over the elapsed time: `current_a`, or zero across a gap."""
+    feeder_soc_percent: float
+
+
+class Limits(Record):
+    """Lowest and highest readings that a working sensor can give."""
+
+    voltage_v: tuple[float, float]
+    current_a: tuple[float, float]
+    temperature_c: tuple[float, float] = (-80.0, 150.0)
+    max_gap_s: float = Field(default=MAX_GAP_S, gt=0, le=MAX_ELAPSED_MS / 1000)
+    """Over a longer time between samples, the cell is taken to have rested."""
+
+    @classmethod
+    def of(cls, cell: Cell, max_gap_s: float = MAX_GAP_S) -> Self:
+        """Wide enough for any abuse, narrow enough to catch an open wire or a wrong unit."""
+        highest_a = min(100 * cell.capacity_ah, MAX_READING)
+        return cls(
+            voltage_v=(0.5 * cell.voltage_min_v, min(1.25 * cell.voltage_max_v, MAX_READING)),
+            current_a=(-highest_a, highest_a),
+            max_gap_s=max_gap_s,
+        )
+
+    @model_validator(mode="after")
+    def _check_ranges(self) -> Self:
+        for sensor in SENSORS:
+            low, high = getattr(self, sensor)
+            if not -MAX_READING <= low < high <= MAX_READING:
+                raise ValueError(f"`{sensor}` must rise and stay within ±{MAX_READING:g}.")
+        return self
+
+    def in_steps(self, sensor: Sensor) -> tuple[int, int]:
+        low, high = getattr(self, sensor)
+        return round(low * STEPS_PER_UNIT[sensor]), round(high * STEPS_PER_UNIT[sensor])
+
+    @property
+    def max_gap_ms(self) -> int:
+        return round(self.max_gap_s * 1000)
+
+
+def column_for(log: pd.DataFrame, sensor: Sensor) -> str | None:
+    filled = (name for name in LOG_COLUMNS[sensor] if name in log and log[name].notna().any())
+    return next(filled, None)
+
+
+def readings_of(
+    log: pd.DataFrame, sensors: Collection[Sensor], limits: Limits
+) -> tuple[Readings, Mask]:
+    """The rows that a device would accept, and which those are. Other sensors are not read."""
+    time_s = _numbers(log, col.TIME)
+    accepted = np.isfinite(time_s)
+    readings = np.full((len(log), 1 + len(SENSORS)), NOT_MEASURED, dtype=np.int64, order="F")
+    for sensor in sensors:
+        steps = np.rint(_sensor_values(log, sensor) * STEPS_PER_UNIT[sensor])
+        low, high = limits.in_steps(sensor)
+        possible = (steps >= low) & (steps <= high)
+        if len(log) and not possible.any():
+            raise InputError(_all_refused(log, sensor, limits))
+        readings[:, 1 + SENSORS.index(sensor)] = np.where(possible, steps, NOT_MEASURED)
+        accepted &= possible
+    if not accepted.all():
+        readings = readings[accepted]
+    readings[:, 0] = _elapsed_ms(time_s, accepted)
+    return readings, accepted
+
+
+def samples_of(readings: Readings, limits: Limits) -> Samples:
+    """Readings in the units that estimators work in. An absent sensor reads zero."""
+    samples = np.zeros(len(readings), dtype=SAMPLE_DTYPE)
+    samples["elapsed_s"] = readings[:, 0] / 1000
+    for index, sensor in enumerate(SENSORS, start=1):
+        steps = readings[:, index]
+        samples[sensor] = np.where(steps == NOT_MEASURED, 0, steps) / STEPS_PER_UNIT[sensor]
+    rested = readings[:, 0] > limits.max_gap_ms
+    samples["mean_current_a"] = np.where(rested, 0.0, samples["current_a"])
+    return samples
+
+
+def between_steps(threshold: float, sensor: Sensor) -> float:
+    """Move a threshold half a step off the readings, so that float32 decides as float64 does."""
+    return (round(threshold * STEPS_PER_UNIT[sensor]) + 0.5) / STEPS_PER_UNIT[sensor]
+
+
+def _numbers(log: pd.DataFrame, name: str) -> Floats:
+    if name not in log:
+        raise InputError(f"the log has no `{name}` column. Read it with `cellgauge.read_log`.")
+    if log[name].dtype.kind in "mM":
+        raise InputError(f"`{name}` holds dates or durations. Convert them to plain numbers.")
+    try:
+        values: Floats = log[name].to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"`{name}` must hold numbers only ({error}).") from None
+    return values
+
+
+def _sensor_values(log: pd.DataFrame, sensor: Sensor) -> Floats:
+    name = column_for(log, sensor)
+    if name is None and len(log):
+        remedy = "Name it under `columns`, or use a model that does without it."
+        if sensor == "temperature_c":
+            remedy = "State the temperature with `temperature_c`, or use a model without it."
+        raise InputError(
+            f"the model needs `{LOG_COLUMNS[sensor][0]}`, which the log lacks. {remedy}"
+        )
+    return np.empty(0) if name is None else _numbers(log, name)
+
+
+def _all_refused(log: pd.DataFrame, sensor: Sensor, limits: Limits) -> str:
+    low, high = getattr(limits, sensor)
+    return (
+        f"`{column_for(log, sensor)}` is about {np.nanmedian(_sensor_values(log, sensor)):g} and "
+        f"never within the model's {low:g} to {high:g}. Check its unit, and that the model is "
+        "for this battery."
+    )
+
+
+def _elapsed_ms(time_s: Floats, accepted: Mask) -> Floats:
+    """Since the last accepted row. The clock is rounded, not its steps, so that none is lost."""
+    given_s = time_s[accepted]
+    latest_s = np.maximum.accumulate(given_s)
+    if (back := np.flatnonzero(latest_s - given_s > MAX_STEP_BACK_S)).size:
+        raise InputError(
+            f"time falls from {latest_s[back[0]]:g} s to {given_s[back[0]]:g} s at data row "
+            f"{np.flatnonzero(accepted)[back[0]] + 1}. Give one test at a time, in order."
+        )
+    clock_ms = np.rint((latest_s - latest_s[:1]) * 1000)
+    return np.asarray(np.diff(clock_ms, prepend=0.0).clip(max=MAX_ELAPSED_MS))

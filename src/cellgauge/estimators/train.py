@@ -1,0 +1,46 @@
+"""From a model's settings to the model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal
+
+from cellgauge import __version__
+from cellgauge.estimators.base import Settings
+from cellgauge.estimators.model import Model, Provenance
+from cellgauge.estimators.samples import Limits, Sensor
+from cellgauge.estimators.training import Training
+
+
+def train_model(
+    name: str, settings: Settings, training: Training, soc_basis: Literal["rated", "present"]
+) -> Model:
+    training = replace(training, limits=Limits.of(training.cell, settings.max_gap_s))
+    if feeder_settings := settings.feeder_settings():
+        training = replace(training, feeder=feeder_settings.fit(training).estimator)
+    fit = settings.fit(training)
+    model = Model(
+        name=name,
+        soc_basis=soc_basis,
+        cell=training.cell,
+        limits=training.limits,
+        estimator=fit.estimator,
+        feeder=training.feeder if fit.estimator.is_fed() else None,
+    )
+    provenance = Provenance(
+        cellgauge_version=__version__,
+        settings=settings.model_dump(mode="json", exclude_none=True),
+        seed=training.seed,
+        ranges=_ranges(replace(training, feeder=None), model.sensors()),
+        findings=fit.findings,
+        curves=fit.curves,
+    )
+    return model.model_copy(update={"provenance": provenance})
+
+
+def _ranges(training: Training, sensors: list[Sensor]) -> dict[Sensor, tuple[float, float]]:
+    runs = [series.samples for series in training.series(sensors) if len(series.samples)]
+    return {
+        sensor: (min(run[sensor].min() for run in runs), max(run[sensor].max() for run in runs))
+        for sensor in sensors
+    }

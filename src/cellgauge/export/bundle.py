@@ -1,0 +1,110 @@
+"""The export folder of one model. It appears only once it agrees with Python."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cellgauge import __version__
+from cellgauge.errors import InputError
+from cellgauge.estimators.model import Engine, Model, load_model
+from cellgauge.export.c_source import write_c
+from cellgauge.export.replays import load_replays, replays_of, save_replays
+from cellgauge.export.verify import C_FOLDER, Verdict, onnx_path, open_engine, verify
+from cellgauge.files import replacing_folder, write_json
+
+MANIFEST, MODEL, REPLAYS = "manifest.json", "model.json", "replay.parquet"
+
+
+def export(model: Model, folder: Path, logs: Mapping[str, pd.DataFrame]) -> dict[str, Verdict]:
+    """Write and verify the bundle, then put it in the place of `folder`."""
+    replays = replays_of(model, logs)
+    with replacing_folder(folder) as draft:
+        write_bundle(model, draft)
+        if replays:
+            save_replays(replays, draft / REPLAYS)
+        verdicts = verify(model, draft, replays)
+        manifest = {
+            "name": model.name,
+            "kind": model.estimator.kind,
+            "cellgauge_version": __version__,
+            "verification": {n: {"verified": v.verified, **asdict(v)} for n, v in verdicts.items()},
+            "sha256": _hashes(draft),
+        }
+        write_json(draft / MANIFEST, manifest)
+    return verdicts
+
+
+def write_bundle(model: Model, folder: Path) -> None:
+    model.save(folder / MODEL)
+    write_c(model, folder / C_FOLDER)
+    if model.estimator.has_onnx():
+        from cellgauge.export.onnx_graph import to_onnx
+
+        onnx_path(model, folder).write_bytes(to_onnx(model).SerializeToString())
+
+
+def verify_bundle(folder: Path, logs: Mapping[str, pd.DataFrame]) -> dict[str, Verdict]:
+    """Check the files as they now are, on the bundle's own replays and on `logs`."""
+    if not (folder / MODEL).is_file():
+        raise InputError(f"{folder}: holds no {MODEL}. Give a bundle, such as export/split_ann.")
+    model = load_model(folder / MODEL)
+    stored = load_replays(folder / REPLAYS) if (folder / REPLAYS).exists() else []
+    return verify(model, folder, stored + replays_of(model, logs))
+
+
+@contextmanager
+def exported_engine(name: str, model: Model) -> Iterator[Engine]:
+    """An engine on a bundle made for the occasion."""
+    if name == "python":
+        yield model.run
+        return
+    with tempfile.TemporaryDirectory(prefix="cellgauge-") as scratch:
+        write_bundle(model, Path(scratch))
+        with open_engine(name, model, Path(scratch)) as engine:
+            yield engine
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """Empty where the folder is no bundle."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return manifest if isinstance(manifest, dict) else {}
+
+
+def check_replaceable(folder: Path, force: bool) -> None:
+    """Refuse a folder that holds anything but an untouched bundle; with `force`, any bundle."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file. Give the name of a folder.")
+    ours = read_manifest(folder).get("sha256", {})
+    if ours and force:
+        return
+    for path in _files(folder):
+        name = path.relative_to(folder).as_posix()
+        if not (ours and name == MANIFEST) and (name not in ours or ours[name] != _hash(path)):
+            raise InputError(
+                f"{folder}: `{name}` is yours or was edited, and exporting replaces the whole "
+                f"folder. Choose a new folder{', or add --force' if ours else ''}."
+            )
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    return (path for path in folder.rglob("*") if not path.is_dir())
+
+
+def _hashes(folder: Path) -> dict[str, str]:
+    return {path.relative_to(folder).as_posix(): _hash(path) for path in sorted(_files(folder))}
+
+
+def _hash(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()

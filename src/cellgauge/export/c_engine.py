@@ -1,0 +1,80 @@
+"""Run a bundle's C on this computer."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from cellgauge.arrays import Floats
+from cellgauge.errors import CheckError, InputError
+from cellgauge.estimators.model import Engine, Model
+from cellgauge.estimators.samples import Readings
+from cellgauge.export.c_source import render
+
+NO_COMPILER = "No C compiler was found. Install gcc or clang, run `pip install ziglang`, or set CC."
+
+
+def find_compiler() -> list[str] | None:
+    if chosen := os.environ.get("CC", "").strip():
+        command = [chosen] if shutil.which(chosen) else shlex.split(chosen)
+        if not shutil.which(command[0]):
+            raise InputError(f"CC is {chosen!r}, which is not a program. Correct it or unset it.")
+        return command
+    for name in ("cc", "gcc", "clang"):
+        if found := shutil.which(name):
+            return [found]
+    return [sys.executable, "-m", "ziglang", "cc"] if importlib.util.find_spec("ziglang") else None
+
+
+@contextmanager
+def c_engine(model: Model, sources: Path) -> Iterator[Engine]:
+    """Compile the .c files in `sources`, as they are, with a program that replays readings."""
+    compiler = find_compiler()
+    if compiler is None:
+        raise InputError(NO_COMPILER)
+    with tempfile.TemporaryDirectory(prefix="cellgauge-") as scratch:
+        main, program = Path(scratch, "cg_replay.c"), Path(scratch, "replay.exe")
+        main.write_text(render("replay.c.j2", model), encoding="ascii")
+        files = [main, *sorted(sources.resolve().glob("*.c"))]
+        _call([*compiler, "-std=c99", "-O2", "-I", sources, *files, "-o", program], "compile")
+        yield partial(_replay, model, program)
+
+
+def _replay(
+    model: Model, program: Path, readings: Readings, initial_soc_percent: float | None
+) -> Floats:
+    given, answered = program.with_name("readings"), program.with_name("outputs")
+    # The cast wraps an elapsed time past 2³¹ ms into the bits that C reads as unsigned.
+    given.write_bytes(readings.astype(np.int32).tobytes(order="C"))
+    start = [] if initial_soc_percent is None else [round(initial_soc_percent * 100)]
+    _call([program, given, answered, *start], "run")
+    steps_per_unit = [output.c_steps_per_unit for output in model.outputs()]
+    rows = np.fromfile(answered, dtype=np.int32).reshape(-1, 1 + len(steps_per_unit))
+    if (refused := np.flatnonzero(rows[:, 0])).size:
+        raise CheckError(
+            f"{model.name}: the C refuses the sample {readings[refused[0]].tolist()}, which "
+            "Python accepts. Export the model again."
+        )
+    outputs: Floats = rows[:, 1:] / steps_per_unit
+    return outputs
+
+
+def _call(command: list[object], verb: str) -> None:
+    result = subprocess.run(list(map(str, command)), capture_output=True, check=False)
+    if result.returncode:
+        output = result.stderr.decode(errors="replace").strip()[:2000]
+        raise CheckError(
+            f"The C does not {verb} (exit code {result.returncode}). If it was edited, export the "
+            f"model again; if not, check the compiler that CC names.\n{output}"
+        )

@@ -1,0 +1,110 @@
+"""A model as C: its constants and entry points, beside a copy of the runtime that it uses."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from cellgauge import __version__
+from cellgauge.errors import InputError
+from cellgauge.estimators.model import Model
+from cellgauge.estimators.samples import C_NAMES, SENSORS, STEPS_PER_UNIT, Sensor
+
+RUNTIME = Path(__file__).parent / "runtime"
+
+
+@dataclass(frozen=True)
+class _Field:
+    """A reading of cg_sample, with its ranges in the steps that C counts in."""
+
+    sensor: Sensor
+    c_name: str
+    steps_per_unit: float
+    needed: bool
+    low: int
+    high: int
+    trained: list[int]
+
+
+def write_c(model: Model, folder: Path) -> None:
+    files = {f"{model.name}.{end}": render(f"model.{end}.j2", model) for end in ("h", "c")}
+    files |= _included(files[f"{model.name}.c"])
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in files.items():
+        (folder / name).write_text(text, encoding="ascii", newline="\n")
+
+
+def render(template: str, model: Model) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["c_float"] = c_float
+    parts = {"feeder": model.feeder, "estimator": model.estimator}
+    kernels = {name: part.kernel() for name, part in parts.items() if part}
+    return environment.get_template(template).render(
+        model=model,
+        name=model.name,
+        version=__version__,
+        kernels=kernels,
+        runtimes=sorted({kernel.runtime for kernel in kernels.values()}),
+        fields=[_field(model, sensor) for sensor in SENSORS],
+        tables=_tables,
+        members=_members,
+    )
+
+
+def c_float(value: float) -> str:
+    """The shortest literal that reads back as the same float32."""
+    if not abs(value) <= np.finfo(np.float32).max:
+        raise InputError(f"the model holds {value:g}, which no float can. Train it again.")
+    # Some compilers warn of, and some cores trap on, numbers below the normal range.
+    return f"{np.float32(value if abs(value) >= np.finfo(np.float32).tiny else 0)!s}f"
+
+
+def _field(model: Model, sensor: Sensor) -> _Field:
+    steps = STEPS_PER_UNIT[sensor]
+    trained = [round(end * steps) for end in model.provenance.ranges.get(sensor, ())]
+    needed = sensor in model.sensors()
+    return _Field(sensor, C_NAMES[sensor], steps, needed, *model.limits.in_steps(sensor), trained)
+
+
+def _leaves(constants: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for name, value in constants._asdict().items():
+        if isinstance(value, tuple):
+            yield from _leaves(value, (*path, name))
+        else:
+            yield (*path, name), value
+
+
+def _tables(part: str, constants: Any) -> Iterable[tuple[str, list[str]]]:
+    for path, value in _leaves(constants):
+        if isinstance(value, np.ndarray) and value.size:
+            yield "_".join((part, *path)), textwrap.wrap(", ".join(map(c_float, value)), 92)
+
+
+def _members(part: str, constants: Any) -> Iterable[tuple[str, str]]:
+    for path, value in _leaves(constants):
+        if isinstance(value, np.ndarray):
+            literal = "_".join(("cg_table", part, *path)) if value.size else "0"
+        else:
+            literal = c_float(value) if isinstance(value, float) else str(int(value))
+        yield "." + ".".join(path), literal
+
+
+def _included(source: str) -> dict[str, str]:
+    """The runtime headers that `source` includes, directly or not."""
+    headers: dict[str, str] = {}
+    for name in re.findall(r'#include "(cg_\w+\.h)"', source):
+        headers[name] = (RUNTIME / name).read_text(encoding="ascii")
+        headers |= _included(headers[name])
+    return headers

@@ -1,0 +1,73 @@
+"""The samples on which an export is compared with Python."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cellgauge.errors import InputError, located
+from cellgauge.estimators.model import Model
+from cellgauge.estimators.samples import C_NAMES, LOG_COLUMNS, Readings, Sensor, readings_of
+from cellgauge.logs.columns import TIME
+
+SWEEP_ROWS = 2000
+READING_NAMES = ["elapsed_ms", *C_NAMES.values()]
+
+
+@dataclass(frozen=True)
+class Replay:
+    name: str
+    readings: Readings
+    initial_soc_percent: float | None = None
+
+
+def replays_of(model: Model, logs: Mapping[str, pd.DataFrame]) -> list[Replay]:
+    replays = []
+    for name, log in logs.items():
+        with located(name):
+            replays.append(Replay(name, readings_of(log, model.sensors(), model.limits)[0]))
+    return replays
+
+
+def sweeps(model: Model) -> list[Replay]:
+    """Made-up samples for what logs seldom hold: uneven steps, a gap, a given start."""
+    rng = np.random.default_rng(0)
+    elapsed_s = rng.choice([0.0, 0.1, 1.0, 2.5, 10.0], SWEEP_ROWS)
+    elapsed_s[SWEEP_ROWS // 3] = 2 * model.limits.max_gap_s
+    turn = np.linspace(0, 1, SWEEP_ROWS)
+    # Each sensor crosses its range at its own pace; the current also jumps and rests.
+    shares: dict[Sensor, object] = {
+        "voltage_v": np.abs(1 - 2 * turn),
+        "current_a": np.repeat(rng.random(SWEEP_ROWS // 20), 20),
+        "temperature_c": 0.5 + 0.5 * np.sin(9 * turn),
+    }
+    cell = model.cell
+    ranges: dict[Sensor, tuple[float, float]] = {
+        "voltage_v": (cell.voltage_min_v, cell.voltage_max_v),
+        "current_a": (-cell.capacity_ah, cell.capacity_ah),
+        "temperature_c": (0.0, 40.0),
+    }
+    ranges |= model.provenance.ranges
+    log = pd.DataFrame({TIME: np.cumsum(elapsed_s)})
+    for sensor, share in shares.items():
+        log[LOG_COLUMNS[sensor][0]] = np.interp(np.asarray(share), (0, 1), ranges[sensor])
+    log.loc[log.index % 200 < 30, LOG_COLUMNS["current_a"][0]] = 0.0
+    readings, _ = readings_of(log, model.sensors(), model.limits)
+    return [Replay("a sweep", readings), Replay("a sweep started at 90 %", readings, 90.0)]
+
+
+def save_replays(replays: list[Replay], path: Path) -> None:
+    tables = [pd.DataFrame(r.readings, columns=READING_NAMES).assign(run=r.name) for r in replays]
+    pd.concat(tables).to_parquet(path, index=False, compression="zstd")
+
+
+def load_replays(path: Path) -> list[Replay]:
+    try:
+        runs = pd.read_parquet(path).groupby("run", sort=False)
+        return [Replay(name, rows[READING_NAMES].to_numpy(np.int64)) for name, rows in runs]
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{path}: cannot be read ({error}). Export the model again.") from None

@@ -1,0 +1,49 @@
+/* What all estimators share. Private to the bundle: include the model's own header instead. */
+#ifndef CG_CORE_H
+#define CG_CORE_H
+
+#include <stdint.h>
+
+/* Every table is declared with CG_TABLE and read with CG_READ, so that it can stay in flash. */
+#ifndef CG_READ
+#if defined(__AVR__)
+#include <avr/pgmspace.h>
+#define CG_TABLE PROGMEM
+#define CG_READ(table, index) pgm_read_float(&(table)[index])
+#else
+#define CG_TABLE
+#define CG_READ(table, index) ((table)[index])
+#endif
+#endif
+
+/* The first two slots of every state. Further outputs follow CG_SOC. */
+enum { CG_STAGE, CG_SOC };
+
+/* The values of state[CG_STAGE]. GIVEN: the SOC was set, and no sample has come since. */
+#define CG_FRESH 0.0f
+#define CG_GIVEN 1.0f
+#define CG_RUNNING 2.0f
+
+/* An accepted sample. An absent sensor reads zero. */
+typedef struct {
+    float elapsed_s;
+    float voltage_v;
+    float current_a;
+    float temperature_c;
+    float mean_current_a; /* over the elapsed time: current_a, or zero across a gap */
+    float feeder_soc_percent;
+} cg_input;
+
+/* NaN gives `low`. */
+static inline float cg_clamp(float value, float low, float high)
+{
+    return value > low ? (value < high ? value : high) : low;
+}
+
+static inline int32_t cg_round(float value)
+{
+    const float bounded = cg_clamp(value, -2.0e9f, 2.0e9f);
+    return (int32_t)(bounded < 0.0f ? bounded - 0.5f : bounded + 0.5f);
+}
+
+#endif

@@ -1,0 +1,65 @@
+"""Where a study keeps what. dvc.yaml names the same places."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from cellgauge.errors import InputError, suggestion
+from cellgauge.estimators.model import Model, load_model
+from cellgauge.study.params import Params, load_params
+
+
+@dataclass(frozen=True)
+class Study:
+    root: Path
+
+    @cached_property
+    def params(self) -> Params:
+        return load_params(self.params_file)
+
+    @property
+    def name(self) -> str:
+        return self.root.resolve().name
+
+    @property
+    def title(self) -> str:
+        return self.params.title or self.name
+
+    @property
+    def params_file(self) -> Path:
+        return self.root / "params.yaml"
+
+    @property
+    def ingested(self) -> Path:
+        return self.root / "data" / "ingested"
+
+    @property
+    def prepared(self) -> Path:
+        return self.root / "data" / "prepared"
+
+    def report(self, name: str) -> Path:
+        return self.root / "reports" / name
+
+    def model_file(self, name: str) -> Path:
+        return self.root / "models" / f"{self._listed(name)}.json"
+
+    def bundle(self, name: str) -> Path:
+        return self.root / "export" / self._listed(name)
+
+    def model(self, name: str) -> Model:
+        return load_model(made_by("train", self.model_file(name)))
+
+    def _listed(self, name: str) -> str:
+        if name not in self.params.models:
+            hint = suggestion(name, self.params.models)
+            raise InputError(f"{self.params_file}: `models` has no `{name}`. {hint}")
+        return name
+
+
+def made_by(stage: str, path: Path) -> Path:
+    """`path`, which an earlier stage must have written."""
+    if not path.exists():
+        raise InputError(f"{path}: not there yet. Run the study, or its `{stage}` stage, first.")
+    return path

@@ -1,0 +1,109 @@
+"""The ingest stage: the files that params.yaml lists, to one log table per run."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from cellgauge import terminal
+from cellgauge.errors import InputError
+from cellgauge.logs.joining import join_readings
+from cellgauge.logs.reader import read_file
+from cellgauge.study.folder import Study
+from cellgauge.study.params import LogFiles
+from cellgauge.study.store import Facts, save_tables
+
+
+@dataclass(frozen=True)
+class Source:
+    """The files of one run, by their names below the logs' folder."""
+
+    name: str
+    files: dict[str, Path]
+    settings: LogFiles
+
+
+def ingest(study: Study) -> None:
+    sources = list(find_sources(study))
+    formats: Counter[str] = Counter()
+
+    def tables() -> Iterator[tuple[Facts, pd.DataFrame]]:
+        with terminal.progress() as progress:
+            for source in progress.track(sources, description="Reading"):
+                facts, table = _read(source)
+                formats[facts["format"]] += len(source.files)
+                for doubt in facts["doubts"]:
+                    terminal.warn(f"{source.name}: {doubt}")
+                yield facts, table
+
+    save_tables(study.ingested, tables())
+    counts = ", ".join(f"{count} × {name}" for name, count in formats.items())
+    terminal.say(f"Read {counts}. What was inferred is in {study.ingested / 'index.json'}.")
+
+
+def find_sources(study: Study) -> Iterator[Source]:
+    folder = study.root / study.params.logs.folder
+    claimed: dict[Path, str] = {}
+    for number, entry in enumerate(study.params.logs.files):
+        place = f"logs.files[{number}]"
+        files = _matches(folder, entry.path)
+        if not files:
+            fetched = (study.root / "sources.yaml").exists()
+            remedy = f"Run `cellgauge fetch {study.root}`." if fetched else "Correct the path."
+            raise InputError(
+                f"{study.params_file}: {place}: no file in {folder} matches `{entry.path}`. "
+                + remedy
+            )
+        for name, path in files.items():
+            if (first := claimed.setdefault(path.resolve(), place)) != place:
+                raise InputError(
+                    f"{study.params_file}: {name} is matched by both {first} and {place}. "
+                    "Narrow one `path`, so that each file has one role."
+                )
+        if entry.join:
+            yield Source(entry.path, files, entry)
+        else:
+            yield from (Source(name, {name: path}, entry) for name, path in files.items())
+
+
+def _matches(folder: Path, pattern: str) -> dict[str, Path]:
+    if Path(pattern).is_absolute() or ".." in Path(pattern).parts:
+        raise InputError(
+            f"params.yaml: the `path` {pattern!r} leaves `logs.folder`, where DVC would not see "
+            "it change. Set `logs.folder` to a folder that holds all logs."
+        )
+    try:
+        # A real name wins, so that brackets in one need no escaping.
+        found = [folder / pattern] if (folder / pattern).is_file() else list(folder.glob(pattern))
+    except (ValueError, IndexError, OSError) as error:
+        raise InputError(f"params.yaml: the `path` {pattern!r} is no pattern ({error}).") from None
+    # Finder and Excel leave such files beside the real ones.
+    logs = (path for path in found if path.is_file() and not path.name.startswith((".", "~$")))
+    return dict(sorted((path.relative_to(folder).as_posix(), path) for path in logs))
+
+
+def _read(source: Source) -> tuple[Facts, pd.DataFrame]:
+    settings = source.settings
+    reading = join_readings(
+        {name: read_file(path, settings) for name, path in source.files.items()}
+    )
+    facts = {
+        "name": source.name,
+        **settings.model_dump(include={"cell", "role", "starts_full", "ends_full"}),
+        "format": reading.format,
+        "rows": len(reading.table),
+        "notes": reading.notes,
+        "doubts": reading.doubts,
+        "sha256": [_sha256(path) for path in source.files.values()],
+    }
+    return facts, reading.table
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()

@@ -1,0 +1,81 @@
+"""Reach a study's MLflow store, with MLflow's telemetry off."""
+
+from __future__ import annotations
+
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from cellgauge.errors import InputError
+
+NO_TELEMETRY = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true"}
+# By default MLflow tries a dead server for minutes.
+DEFAULTS = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+}
+DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
+
+
+def own_uri(root: Path) -> str:
+    return f"sqlite:///{(root.resolve() / DATABASE).as_posix()}"
+
+
+def tracking_uri(root: Path) -> str:
+    return os.environ.get("MLFLOW_TRACKING_URI") or own_uri(root)
+
+
+def without_password(uri: str) -> str:
+    password = urlsplit(uri).password
+    return uri.replace(f":{password}@", ":***@") if password else uri
+
+
+@contextmanager
+def client_for(root: Path) -> Iterator[Any]:
+    """An MlflowClient, whose failures become one message."""
+    os.environ.update(DEFAULTS | dict(os.environ) | NO_TELEMETRY)
+    import mlflow
+
+    for chatty in ("mlflow", "alembic", "urllib3"):
+        logging.getLogger(chatty).setLevel(logging.ERROR)
+    uri = tracking_uri(root)
+    try:
+        yield mlflow.MlflowClient(uri)
+    except mlflow.exceptions.MlflowException as error:
+        cause = str(error).splitlines()[0].replace(uri, without_password(uri))[:300]
+        raise InputError(
+            f"MLflow at {without_password(uri)} failed: {cause}\nModels, exports and metrics are "
+            "complete. Check the store and MLFLOW_TRACKING_URI, then run `cellgauge stage track`."
+        ) from None
+
+
+def experiment_id(client: Any, root: Path, name: str) -> str:
+    if found := client.get_experiment_by_name(name):
+        if found.lifecycle_stage == "deleted":
+            client.restore_experiment(found.experiment_id)
+        return str(found.experiment_id)
+    # A server keeps artifacts itself. A database would put them in the working folder.
+    is_local = tracking_uri(root).startswith("sqlite:")
+    place = (root.resolve() / ARTIFACTS).as_uri() if is_local else None
+    return str(client.create_experiment(name, artifact_location=place))
+
+
+def serve_ui(root: Path, port: int) -> int:
+    """Serve MLflow's pages on loopback until interrupted; return the exit code."""
+    uri = tracking_uri(root)
+    if uri.startswith(("http:", "https:")):
+        raise InputError(f"The runs are on a server: open {without_password(uri)} in a browser.")
+    if uri == own_uri(root) and not (root / DATABASE).exists():
+        raise InputError(f"{root / DATABASE}: not there yet. Run the study first.")
+    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
+    options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    # Its job runner starts several processes that tracking has no use for.
+    environment = os.environ | NO_TELEMETRY | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    return subprocess.run([*command, *options], cwd=root, env=environment, check=False).returncode

@@ -1,0 +1,66 @@
+"""params.yaml: all that a user says about a study."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from cellgauge.dataset.cell import Cell
+from cellgauge.dataset.cleaning import Cleaning
+from cellgauge.dataset.labels import Labels
+from cellgauge.dataset.runs import Role
+from cellgauge.dataset.splits import Split
+from cellgauge.errors import InputError
+from cellgauge.estimators.features import Features
+from cellgauge.estimators.model import ModelName
+from cellgauge.estimators.registry import AnySettings
+from cellgauge.logs.options import ReadOptions
+from cellgauge.schema import Record, parse, read_yaml
+
+
+class LogFiles(ReadOptions):
+    """Files that share their settings."""
+
+    path: str = Field(min_length=1)
+    """A file or a glob pattern, below `logs.folder`."""
+    role: Role = "train"
+    cell: str = Field(default="cell", coerce_numbers_to_str=True)
+    """Which physical cell was logged, for a split by cell."""
+    join: bool = False
+    """The files are parts of one test, to be read as one run."""
+    starts_full: bool | None = None
+    ends_full: bool | None = None
+
+
+class Logs(Record):
+    folder: str = Field(min_length=1)
+    files: tuple[LogFiles, ...] = Field(min_length=1)
+    sample_period_s: float | None = Field(default=None, gt=0)
+    """Denser logs are thinned to this, once they are labelled."""
+
+
+class Params(Record):
+    title: str = Field(default="", coerce_numbers_to_str=True)
+    """Stands over plots and tables."""
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    cell: Cell
+    logs: Logs
+    cleaning: Cleaning = Cleaning()
+    labels: Labels = Labels()
+    split: Split = Split()
+    features: Features = Features()
+    models: dict[ModelName, AnySettings] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        if len({name.lower() for name in self.models}) < len(self.models):
+            raise ValueError("two `models` differ only in letter case, so their files would clash.")
+        return self
+
+
+def load_params(path: Path) -> Params:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. A study is a folder that holds a params.yaml.")
+    return parse(Params, read_yaml(path), path, "")

@@ -1,0 +1,50 @@
+"""The stages in order, by the names that dvc.yaml calls them."""
+
+from __future__ import annotations
+
+import importlib
+
+from cellgauge import terminal
+from cellgauge.errors import InputError, suggestion
+from cellgauge.files import write_text
+from cellgauge.source_hash import source_hash
+from cellgauge.study.folder import Study
+
+# Stage → the module that has a function of that name.
+STAGES = {
+    "stamp": "pipeline",
+    "ingest": "ingest",
+    "prepare": "prepare",
+    "features": "stages",
+    "train": "stages",
+    "evaluate": "stages",
+    "export": "stages",
+    "track": "tracking",
+    "summary": "summary",
+}
+PER_MODEL = ("train", "export")
+
+
+def stamp(study: Study) -> None:
+    """Check params.yaml before any work, and write the code's hash where DVC can see it change."""
+    terminal.say(f"Study: {study.title}")
+    write_text(study.root / "data" / "code.sha256", source_hash() + "\n")
+
+
+def run_stage(study: Study, stage: str, model: str | None = None) -> None:
+    """A stage that works per model does all of them, unless `model` names one."""
+    if stage not in STAGES:
+        raise InputError(f"`{stage}` is not a stage. {suggestion(stage, STAGES)}")
+    function = getattr(importlib.import_module(f"{__package__}.{STAGES[stage]}"), stage)
+    if stage in PER_MODEL:
+        for name in [model] if model else study.params.models:
+            function(study, name)
+    elif model:
+        raise InputError(f"The stage `{stage}` works on all models at once. Leave out `{model}`.")
+    else:
+        function(study)
+
+
+def run_study(study: Study) -> None:
+    for stage in STAGES:
+        run_stage(study, stage)

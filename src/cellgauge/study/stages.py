@@ -1,0 +1,97 @@
+"""The stages that work on prepared runs. Each reads its inputs, calls the library, and writes.
+
+Each imports what only it needs, since DVC starts a process for every stage.
+"""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from cellgauge import terminal
+from cellgauge.dataset.pearson import Choice
+from cellgauge.dataset.runs import SPLIT, TEST, TRAIN
+from cellgauge.errors import InputError, located
+from cellgauge.estimators.examples import PHASES, Examples, candidates
+from cellgauge.estimators.samples import Limits
+from cellgauge.estimators.train import train_model
+from cellgauge.estimators.training import Training
+from cellgauge.files import replacing_file, replacing_folder, write_json
+from cellgauge.study.folder import Study
+from cellgauge.study.store import prepared_runs
+
+
+def _training(study: Study) -> Training:
+    params = study.params
+    runs = tuple(prepared_runs(study))
+    return Training(runs, params.cell, Limits.of(params.cell), params.features, params.seed)
+
+
+def features(study: Study) -> None:
+    """Show the Pearson table, and the choice that networks with `inputs: auto` make from it."""
+    training = _training(study)
+    with located(study.params_file):
+        examples = Examples.of(training, candidates(training))
+        present = [phase for phase in PHASES if len(examples.where(phase, TRAIN))]
+        choices = {phase: _choice(examples, phase, training) for phase in present}
+    pearson = examples.correlations()
+    report = {
+        "pearson_r": pearson,
+        "selected": {phase: choice.kept for phase, choice in choices.items()},
+        "reasons": {phase: choice.reasons for phase, choice in choices.items()},
+    }
+    write_json(study.report("features.json"), report)
+    terminal.show_table(
+        ["Pearson r with SOC", *PHASES, "selected for"],
+        (
+            [
+                name,
+                *r.values(),
+                ", ".join(p for p, choice in choices.items() if name in choice.kept),
+            ]
+            for name, r in pearson.items()
+        ),
+    )
+
+
+def _choice(examples: Examples, phase: str, training: Training) -> Choice:
+    """A phase with no good input is an error only for a model that asks for its inputs."""
+    try:
+        return examples.choose(phase, training)
+    except InputError as error:
+        return Choice((), {"all inputs": str(error)})
+
+
+def train(study: Study, name: str) -> None:
+    path, training = study.model_file(name), _training(study)
+    with located(f"{study.params_file}: models.{name}"):
+        model = train_model(name, study.params.models[name], training, study.params.labels.basis)
+    model.save(path)
+    terminal.say(f"Trained {path}: {model.parameter_count()} fitted numbers.")
+
+
+def evaluate(study: Study) -> None:
+    from cellgauge.evaluation.plots import plot_model
+    from cellgauge.evaluation.scoring import by_run, by_split, predict_runs
+
+    runs, metrics, run_metrics = prepared_runs(study), {}, {}
+    with replacing_folder(study.report("plots")) as plots:
+        for name in study.params.models:
+            with located(f"{study.params_file}: models.{name}"):
+                scored = predict_runs(study.model(name), runs)
+            metrics[name], run_metrics[name] = by_split(scored), by_run(scored)
+            plot_model(f"{name} on {study.title}", scored, plots / f"{name}.png")
+    write_json(study.report("metrics.json"), metrics)
+    write_json(study.report("runs.json"), run_metrics)
+    tests = [{"model": name, **m.get("test", {}).get("all", {})} for name, m in metrics.items()]
+    with replacing_file(study.report("test_errors.csv")) as draft:
+        pd.DataFrame(tests).to_csv(draft, index=False, lineterminator="\n")
+
+
+def export(study: Study, name: str) -> None:
+    from cellgauge.export import bundle
+    from cellgauge.export.verify import tell
+
+    tests = {
+        run.name: run.table for run in prepared_runs(study) if (run.table[SPLIT] == TEST).any()
+    }
+    tell(study.bundle(name), bundle.export(study.model(name), study.bundle(name), tests))

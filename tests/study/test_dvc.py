@@ -1,0 +1,56 @@
+"""The pipeline under the real DVC, on a copy of the package so that its code can be changed."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from builders import PARAMS, write_study
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def test_dvc_reruns_only_what_changed(tmp_path):
+    study = write_study(tmp_path / "study")
+    shutil.copy(ROOT / "dvc.yaml", study)
+    code = shutil.copytree(ROOT / "src", tmp_path / "src")
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONPATH": str(code),
+        "DVC_SITE_CACHE_DIR": str(tmp_path / "site"),
+    }
+
+    def call(*command):
+        done = subprocess.run(command, cwd=study, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    def trained(*arguments):
+        return re.findall(r"> cellgauge stage train (\w+)", call("dvc", *arguments))
+
+    call("git", "init", "-q")
+    call("git", "config", "user.name", "test")
+    call("git", "config", "user.email", "test@example.invalid")
+    (study / ".dvc").mkdir()
+    for name in ("config", ".gitignore"):
+        shutil.copy(ROOT / ".dvc" / name, study / ".dvc")
+    (study / ".gitignore").write_text("ml*\n")
+    assert trained("repro") == ["split_ann", "plain"]
+    assert trained("repro", "evaluate") == []
+    call("git", "add", ".")
+    call("git", "commit", "-qm", "first")
+    assert trained("exp", "run", "evaluate", "-S", "models.plain.hidden=3") == ["plain"]
+    changed = json.loads(call("dvc", "metrics", "diff", "--json"))["reports/metrics.json"]
+    assert {key.split(".")[0] for key in changed} == {"plain"}
+    call("dvc", "plots", "show")
+    assert "plain.png" in (study / "dvc_plots" / "index.html").read_text()
+
+    (study / "params.yaml").write_text(PARAMS.replace("hidden: 2", "hidden: 3"))
+    assert trained("repro", "--dry", "train") == []
+    with (code / "cellgauge" / "fitting" / "lm.py").open("a") as source:
+        source.write("# changed\n")
+    call("dvc", "repro", "stamp")
+    assert trained("repro", "--dry", "train") == ["split_ann", "plain"]

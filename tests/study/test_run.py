@@ -1,0 +1,149 @@
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from builders import PARAMS, needs_compiler, run_cli, snapshot, write_study
+
+from cellgauge.study.mlflow_store import client_for
+from cellgauge.study.params import load_params
+
+ROOT = Path(__file__).resolve().parents[2]
+STUDIES = [ROOT, *(path.parent for path in ROOT.glob("pipelines/*/params.yaml"))]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = write_study(tmp_path_factory.mktemp("run") / "my stüdy")
+    assert run_cli("run", folder) == 0
+    return folder
+
+
+@pytest.fixture
+def study(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "copy", ignore=shutil.ignore_patterns("ml*"))
+
+
+def edit(study, old, new):
+    assert old in PARAMS
+    (study / "params.yaml").write_text(PARAMS.replace(old, new))
+
+
+def retrain(study):
+    for stage in ("ingest", "prepare", "train"):
+        assert run_cli("stage", stage, "--study", study) == 0
+    return (study / "models" / "plain.json").read_bytes()
+
+
+@pytest.mark.parametrize("folder", STUDIES, ids=lambda folder: folder.name)
+def test_shipped_studies_are_valid_and_share_one_pipeline(folder):
+    assert load_params(folder / "params.yaml").models
+    assert (folder / "dvc.yaml").read_text() == (ROOT / "dvc.yaml").read_text()
+
+
+def test_a_linear_cell_is_learnt(finished):
+    metrics = json.loads((finished / "reports" / "metrics.json").read_text())
+    assert set(metrics["split_ann"]) == {"train", "validation", "test"}
+    assert metrics["split_ann"]["test"]["discharge"]["mae"] < 0.3
+    assert metrics["plain"]["test"]["all"]["mae"] < 0.3
+
+
+def test_the_same_seed_gives_the_same_model_and_another_seed_does_not(study):
+    first = (study / "models" / "plain.json").read_bytes()
+    assert retrain(study) == first
+    edit(study, "seed: 0", "seed: 1")
+    assert json.loads(retrain(study))["estimator"] != json.loads(first)["estimator"]
+
+
+def test_nothing_is_fitted_on_the_test_file(study):
+    first = (study / "models" / "plain.json").read_bytes()
+    test = pd.read_csv(study / "logs" / "test.csv")
+    test["current_ampere"] *= 1.3
+    test.to_csv(study / "logs" / "test.csv", index=False)
+    assert retrain(study) == first
+
+
+def test_mlflow_gets_one_parent_with_a_child_per_model_however_often_it_is_told(finished):
+    assert run_cli("stage", "track", "--study", finished) == 0
+    with client_for(finished) as client:
+        experiment = client.get_experiment_by_name("my stüdy").experiment_id
+        runs = {run.info.run_name: run for run in client.search_runs([experiment])}
+        assert len(client.search_runs([experiment])) == 3
+        child = runs["plain"]
+        curve = client.get_metric_history(child.info.run_id, "loss.all.train_mse")
+        files = {file.path for file in client.list_artifacts(child.info.run_id, "export")}
+    assert child.data.tags["mlflow.parentRunId"] == runs["Linear cell"].info.run_id
+    assert len(child.data.tags["data_hash"]) == 64
+    assert child.data.params["hidden"] == "2"
+    assert child.data.metrics["test.all.mae"] < 0.3
+    assert curve[-1].value < curve[0].value
+    assert {"export/c", "export/plain.onnx"} <= files
+
+
+def test_the_tracking_uri_is_honoured(study, tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path / 'elsewhere.db'}")
+    assert run_cli("stage", "track", "--study", study) == 0
+    assert (tmp_path / "elsewhere.db").exists()
+    assert not (study / "mlflow.db").exists()
+
+
+@needs_compiler
+def test_predict_gives_the_same_on_every_engine(finished, tmp_path):
+    model, log = finished / "models" / "split_ann.json", finished / "logs" / "test.csv"
+    answers = []
+    for engine in ("python", "onnx", "c"):
+        assert run_cli("predict", model, log, "-o", tmp_path / "o.csv", "--engine", engine) == 0
+        answers.append(pd.read_csv(tmp_path / "o.csv")["soc_percent"].tolist())
+    assert len(answers[0]) == len(pd.read_csv(log))
+    assert answers[1] == pytest.approx(answers[0], abs=0.02)
+    assert answers[2] == pytest.approx(answers[0], abs=0.02)
+    assert run_cli("predict", model, log, "-o", log) == 2
+
+
+@needs_compiler
+def test_verify_exits_with_one_on_a_broken_bundle(study):
+    assert run_cli("verify", study / "export" / "plain") == 0
+    (study / "export" / "plain" / "c" / "cg_exp.h").write_text("")
+    assert run_cli("verify", study / "export" / "plain") == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("hidden: 1", "hiden: 1", "models.split_ann: `hiden` is not a known key. Did you mean"),
+        ("hidden: 1", "hidden: 0", "line 17: models.split_ann.hidden: 0 is not valid"),
+        ("kind: network\n", "kind: netwrk\n", "Did you mean `network`?"),
+        ("capacity_ah: 1.0", "capacity_ah: -1", "line 3: cell.capacity_ah: -1 is not valid"),
+        ("inputs: [voltage_v,", "inputs: [volts,", "`volts` is not an input"),
+        ("inputs: [voltage_v,", "inputs: [temperature_c,", "models.plain: train1.csv: the model"),
+        ("test.csv", "tests.csv", "logs.files[1]: no file"),
+        ("test.csv", "train1.csv", "matched by both logs.files[0] and logs.files[1]"),
+        ("plain:", "3-cell:", "cannot name C functions"),
+        ("  folder", "\tfolder", "not valid YAML"),
+    ],
+)
+def test_a_bad_setting_is_explained_and_loses_nothing(study, capsys, old, new, message):
+    edit(study, old, new)
+    before = snapshot(study)
+    assert run_cli("run", study) == 2
+    error = capsys.readouterr().err
+    assert "params.yaml" in error
+    assert message in error
+    assert snapshot(study) == before
+
+
+@pytest.mark.parametrize(("text", "message"), [("", "empty"), ("time,I\n0,1\n", "voltage")])
+def test_a_bad_log_is_explained_and_loses_nothing(study, capsys, text, message):
+    (study / "logs" / "train2.csv").write_text(text)
+    before = snapshot(study)
+    assert run_cli("run", study) == 2
+    error = capsys.readouterr().err
+    assert "train2.csv" in error
+    assert message in error
+    assert snapshot(study) == before
+
+
+def test_a_phase_with_no_rows_is_explained(tmp_path, capsys):
+    assert run_cli("run", write_study(tmp_path, charge=False)) == 2
+    assert "0 labelled rows in the phase `charge`" in capsys.readouterr().err
