@@ -64,7 +64,9 @@ def experiment_id(client: Any, root: Path, name: str) -> str:
     # A server keeps artifacts itself. A database would put them in the working folder.
     is_local = tracking_uri(root).startswith("sqlite:")
     place = (root.resolve() / ARTIFACTS).as_uri() if is_local else None
-    return str(client.create_experiment(name, artifact_location=place))
+    # Without this tag the pages open on traces of language models, of which there are none.
+    tags = {"mlflow.experimentKind": "custom_model_development"}
+    return str(client.create_experiment(name, artifact_location=place, tags=tags))
 
 
 def serve_ui(root: Path, port: int) -> int:
@@ -76,6 +78,7 @@ def serve_ui(root: Path, port: int) -> int:
         raise InputError(f"{root / DATABASE}: not there yet. Run the study first.")
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
     options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    options += ["--uvicorn-opts", "--no-access-log"]
     # Its job runner starts several processes that tracking has no use for.
     environment = os.environ | NO_TELEMETRY | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     return subprocess.run([*command, *options], cwd=root, env=environment, check=False).returncode
