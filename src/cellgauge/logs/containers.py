@@ -3,92 +3,93 @@
 from __future__ import annotations
 
 import codecs
-import io
-from collections.abc import Callable
+import re
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
-import python_calamine as calamine
 
 from cellgauge.errors import InputError
+from cellgauge.logs import packing
 from cellgauge.logs.delimited import text_grid
 from cellgauge.logs.findings import Findings
-from cellgauge.logs.grid import HEAD_ROWS, Grid
+from cellgauge.logs.grid import Grid
+from cellgauge.logs.matlab import matlab_grids
+from cellgauge.logs.neware_binary import neware_grid
+from cellgauge.logs.packing import Source
+from cellgauge.logs.parquet import parquet_grid
+from cellgauge.logs.workbooks import check_sheet_sizes, workbook_grids
 
-# Enough for the rows in which the header is sought.
-HEAD_BYTES = 1 << 18
+# Enough to reach the header, whose unit signs tell the encoding.
+START_BYTES = 1 << 18
 
-
-def open_grids(path: Path, findings: Findings) -> list[Grid]:
-    start = _first_bytes(path)
-    for signature, opener in _BINARY_CONTAINERS.items():
-        if start.startswith(signature):
-            return opener(path)
-    return [text_grid(path, start, findings)]
-
-
-def _first_bytes(path: Path) -> bytes:
-    if path.is_dir():
-        raise InputError("this is a folder. Give a log file, or a list of the files of one test.")
-    try:
-        with path.open("rb") as file:
-            start = file.read(HEAD_BYTES)
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
-    if not start.removeprefix(codecs.BOM_UTF8).strip():
-        raise InputError("the file is empty. Export the log again.")
-    return start
-
-
-def _parquet_grids(path: Path) -> list[Grid]:
-    try:
-        columns = pq.read_table(path)
-        columns.validate(full=True)
-        stored = columns.to_pandas()
-    # The last three come from damage to the metadata that pandas adds.
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
-        raise _damaged("Parquet file", error) from None
-    # pandas stores a time column that served as the index apart from the others.
-    stored = stored.reset_index(drop=not any(stored.index.names), allow_duplicates=True)
-    cells = stored.set_axis(range(stored.shape[1]), axis="columns")
-    cells.index += 1
-    return [Grid("Parquet", [[str(name) for name in stored.columns]], lambda _: cells)]
-
-
-def _workbook_grids(path: Path) -> list[Grid]:
-    try:
-        # Given a path, calamine would go by the extension.
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
-        sheets = {
-            sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-            for sheet in book.sheets_metadata
-            if sheet.typ == calamine.SheetTypeEnum.WorkSheet
-        }
-    except calamine.CalamineError as error:
-        raise _damaged("workbook, or an archive that needs unpacking", error) from None
-    return [_sheet_grid(name, rows) for name, rows in sheets.items()]
-
-
-def _sheet_grid(name: str, rows: list[list[Any]]) -> Grid:
-    def rows_below(header_row: int) -> pd.DataFrame:
-        numbers = range(header_row + 2, len(rows) + 1)
-        cells = pd.DataFrame(rows[header_row + 1 :], index=numbers)
-        return cells.mask(cells.eq(""))
-
-    head = [[str(cell) for cell in row] for row in rows[:HEAD_ROWS]]
-    return Grid("workbook", head, rows_below, sheet=name)
-
-
-def _damaged(kind: str, error: Exception) -> InputError:
-    reason = str(error).strip().partition("\n")[0]
-    return InputError(f"this is a damaged {kind} ({reason}). Copy or export the log again.")
-
-
-_BINARY_CONTAINERS: dict[bytes, Callable[[Path], list[Grid]]] = {
-    b"PAR1": _parquet_grids,
-    b"PK\x03\x04": _workbook_grids,  # .xlsx is a zip archive.
-    b"\xd0\xcf\x11\xe0": _workbook_grids,  # .xls
+_EXPORT = "Export the log as text or CSV from the cycler's software."
+# Patterns for the first bytes of files that are not read, with what they are and the way out.
+_UNREAD = {
+    rb"BIO-LOGIC MODULAR FILE": "a BioLogic .mpr file. In EC-Lab or BT-Lab, export it as text "
+    "(.mpt) with time, voltage and current.",
+    rb"\x00\x01\x00\x00Standard (Jet|ACE) DB": "an Access database, such as Arbin's .res. "
+    "Export it as an Excel workbook or CSV with Arbin's software.",
+    rb"MATLAB 7\.3": "a MATLAB v7.3 file, which is HDF5. In MATLAB, load it and save it again "
+    "with `save('log.mat', '-v7')`.",
+    rb"\x89HDF": "an HDF5 file. Save its table as CSV or Parquet.",
+    rb"SQLite format 3": "an SQLite database. Save its table as CSV or Parquet.",
+    rb"TDSm": "a LabVIEW TDMS file. Save its channels as CSV.",
+    rb"%PDF-": f"a PDF document. {_EXPORT}",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype html|html)": f"XML or a web page. {_EXPORT}",
+    rb"version https://git-lfs": "a Git LFS pointer, not the log. Run `git lfs pull`.",
+    rb"(?s)7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]": "an archive "
+    "other than gzip or zip. Unpack it first.",
 }
+
+
+def open_grids(path: Path, findings: Findings, table: str | None = None) -> list[Grid]:
+    """A grid for each sheet or struct, or for those that `table` names."""
+    source = _unpacked(path)
+    start = source.read(START_BYTES)
+    _refuse_unread(start)
+    if start.startswith(b"MATLAB 5.0 MAT-file"):
+        return matlab_grids(source, table, findings)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return workbook_grids(source, table)
+    if start.startswith(packing.ZIP_SIGNATURE) and _zip_kind(source) == "workbook":
+        check_sheet_sizes(source)
+        return workbook_grids(source, table)
+    if table is not None:
+        findings.notes.append("The file has no sheets or structs, so `table` is unused.")
+    return [_only_grid(source, start, findings)]
+
+
+def _only_grid(source: Source, start: bytes, findings: Findings) -> Grid:
+    if start.startswith(b"PAR1"):
+        return parquet_grid(source)
+    if start.startswith(b"NEWARE") and b"\0" in start[:64]:
+        return neware_grid(source, ".nda")
+    if start.startswith(packing.ZIP_SIGNATURE) and _zip_kind(source) == "ndax":
+        return neware_grid(source, ".ndax")
+    if start.startswith((packing.ZIP_SIGNATURE, packing.GZIP_SIGNATURE)):
+        raise InputError("this is an archive inside an archive. Unpack it first.")
+    return text_grid(source, start, findings)
+
+
+def _unpacked(path: Path) -> Source:
+    source = packing.file_source(path)
+    signature = source.read(4)
+    if signature.startswith(packing.GZIP_SIGNATURE):
+        return packing.gzip_content(source)
+    if signature == packing.ZIP_SIGNATURE and _zip_kind(source) == "archive":
+        return packing.zip_content(path, packing.zip_members(source))
+    return source
+
+
+def _zip_kind(source: Source) -> str:
+    """Workbooks and Neware's .ndax are zip archives too."""
+    names = [member.filename for member in packing.zip_members(source)]
+    if any(name.startswith("xl/") or name == "content.xml" for name in names):
+        return "workbook"
+    return "ndax" if "data.ndc" in names else "archive"
+
+
+def _refuse_unread(start: bytes) -> None:
+    if len(start) < START_BYTES and not start.removeprefix(codecs.BOM_UTF8).strip():
+        raise InputError("the file is empty. Export the log again.")
+    for pattern, explanation in _UNREAD.items():
+        if re.match(pattern, start):
+            raise InputError(f"this is {explanation}")

@@ -2,25 +2,84 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import pandas as pd
 
-# The header is sought in this many rows; cyclers' preambles are well under it.
-HEAD_ROWS = 200
+from cellgauge.errors import InputError, suggestion
+from cellgauge.logs import limits
+
+# The header is sought in this many rows. A Novonix preamble can take 700.
+HEAD_ROWS = 5000
+# No preamble holds this many rows of numbers, so the header lies above the last of them.
+HEAD_SAMPLE_ROWS = 200
+
+# A number, a date or a duration.
+_VALUE = re.compile(r"\s*[-+−]?[.,]?\d")
 
 
 @dataclass(frozen=True)
 class Grid:
     container: str
     head: list[list[str]]
-    """The first rows, as text."""
+    """The first rows, as text. They include the preamble, which no message may quote."""
     rows_below: Callable[[int], pd.DataFrame]
-    """The cells under a row of `head`: columns by position, indexed by line or row from 1."""
+    """The cells under a row of `head`: columns by position, indexed by line or row from 1.
+
+    Rows that hold no sample (units, footers, outer layers) are among them, padded or cut to the
+    header's width. A column with any text in it holds text throughout.
+    """
     sheet: str = ""
+    """The name of a workbook's sheet, or the dotted path of a MATLAB struct."""
     decimal_comma: bool = False
 
     def place(self, row: int) -> str:
         word = "line" if self.container == "CSV" else "row"
-        return f"sheet `{self.sheet}`, {word} {row}" if self.sheet else f"{word} {row}"
+        part = "struct" if self.container == "MATLAB" else "sheet"
+        return f"{part} `{self.sheet}`, {word} {row}" if self.sheet else f"{word} {row}"
+
+
+def is_value(cell: str) -> bool:
+    return _VALUE.match(cell) is not None
+
+
+def is_mostly_values(row: Sequence[str]) -> bool:
+    values = sum(map(is_value, row))
+    return values >= 2 and 3 * values >= sum(bool(cell.strip()) for cell in row)
+
+
+def head_of(rows: Iterable[list[str]]) -> list[list[str]]:
+    """As many of the first rows as can hold the header."""
+    head, samples = [], 0
+    for row in islice(rows, HEAD_ROWS):
+        limits.check_columns(len(row))
+        head.append(row)
+        samples += is_mostly_values(row)
+        if samples == HEAD_SAMPLE_ROWS:
+            break
+    return head
+
+
+def named_grid(container: str, table: pd.DataFrame) -> Grid:
+    """The grid of a table whose container keeps the column names apart from the rows."""
+    cells = table.set_axis(range(table.shape[1]), axis="columns")
+    cells.index = pd.RangeIndex(1, len(cells) + 1)
+    return Grid(container, [[str(name) for name in table.columns]], lambda _: cells)
+
+
+def chosen_tables(names: Sequence[str], table: str | None) -> list[str]:
+    """The sheet or struct that the setting `table` names, or else the structs inside it."""
+    if table is None:
+        return list(names)
+    inside = [name for name in names if name.startswith((f"{table}.", f"{table}("))]
+    if chosen := [table] if table in names else inside:
+        return chosen
+    raise InputError(f"there is no `{table}`, which `table` names. {suggestion(table, names)}")
+
+
+def damaged(kind: str) -> InputError:
+    # Without the library's own message, which may quote the file.
+    return InputError(f"this is a damaged {kind}. Copy or export the log again.")

@@ -1,0 +1,41 @@
+"""A Parquet file to a grid."""
+
+from __future__ import annotations
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from cellgauge.errors import InputError
+from cellgauge.logs import limits
+from cellgauge.logs.grid import Grid, damaged, named_grid
+from cellgauge.logs.packing import Source
+
+
+def parquet_grid(source: Source) -> Grid:
+    try:
+        stored = _stored_table(source)
+    except InputError:
+        raise
+    # The last three come from damage to the metadata that pandas adds.
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+        raise damaged("Parquet file") from None
+    # pandas stores a time column that served as the index apart from the others.
+    stored = stored.reset_index(drop=not any(stored.index.names), allow_duplicates=True)
+    return named_grid("Parquet", stored)
+
+
+def _stored_table(source: Source) -> pd.DataFrame:
+    with source.open_seekable() as file:
+        parquet = pq.ParquetFile(file)
+        _check_size(parquet.metadata)
+        columns = parquet.read(use_threads=False)
+    columns.validate(full=True)
+    return columns.to_pandas()
+
+
+def _check_size(metadata: pq.FileMetaData) -> None:
+    limits.check_columns(metadata.num_columns)
+    limits.check_cells(metadata.num_rows, metadata.num_columns, limits.CELLS)
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    limits.check_unpacked_size(sum(group.total_byte_size for group in groups))
