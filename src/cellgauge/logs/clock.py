@@ -6,143 +6,151 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
+from cellgauge.logs.dates import duration_seconds, holds_durations
 from cellgauge.logs.findings import Findings
-from cellgauge.logs.units import symbols_of
-from cellgauge.logs.values import RawColumn, measured, numbers
+from cellgauge.logs.timeline import without_clock_changes
+from cellgauge.logs.units import SECONDS_PER_DAY, Unit, find_unit, symbols_of, units_of
+from cellgauge.logs.values import TYPICAL_ROWS, RawColumn, measured, numbers
+from cellgauge.logs.wall_clock import DATE_FORM, WallClock, is_serial, read_wall_clock, typical
 
-# Unix times from 2001 to 2096. No test lasts as long as the lower bound, 31 years.
-UNIX_RANGE_S = (1e9, 4e9)
-# A wall clock is often rounded to the minute.
-CLOCK_TOLERANCE_S = 120.0
-# A spreadsheet counts days from 1900: these are 2000 and 2100, and a quarter of an hour.
-SERIAL_RANGE_DAYS = (36526.0, 73051.0)
-SERIAL_STEP_DAYS = 0.01
+# Units of time differ by a factor of 60 or more; drift and rounding, by less than this.
+UNIT_TOLERANCE = 3.0
+# Clocks are compared over stretches, so that neither rounding nor a pause decides.
+STRETCH_S, MOST_STRETCHES = 300.0, 21
+# Unlabelled steps outside this range are as likely hours, or milliseconds, as seconds.
+LIKELY_STEP_S = (0.005, 200.0)
 
-_SAMPLE_ROWS = 9
-_DATE_FORM = "a date such as 2024-03-31 14:05:00"
+_SET_ORDER = "Set `date_order` to dmy, mdy or ymd."
 
 
-def time_columns(raw: Mapping[str, RawColumn], findings: Findings) -> dict[str, Floats]:
+def time_columns(
+    raw: Mapping[str, RawColumn], date_order: str | None, findings: Findings
+) -> dict[str, Floats]:
     """TIME, and UNIX_TIME where there is a wall clock."""
-    elapsed, dated = raw.get(col.TIME), raw.get(col.UNIX_TIME)
+    elapsed, dated = raw.get(col.TIME) or raw.get(col.STEP_TIME), raw.get(col.UNIX_TIME)
+    column = elapsed or raw[col.UNIX_TIME]
+    if own := read_wall_clock(column, date_order, findings):
+        return _from_wall_clock(column, own, findings)
     if elapsed is None or dated is None:
-        return _from_one_column(elapsed or raw[col.UNIX_TIME], findings)
-    time_s = measured(elapsed, findings)
-    unix_s = _wall_clock(dated, findings) if _is_readable(dated.cells) else None
-    if unix_s is None:
-        findings.doubts.append(
-            f"`{dated.header.text}` was left out: `{dated.cells.dropna().iloc[0]}` is neither "
-            f"Unix time nor {_DATE_FORM}. Joining files by date needs one of them."
-        )
-        _doubt_unlabelled(elapsed, time_s, findings)
-        return {col.TIME: time_s}
-    _compare_clocks(elapsed, time_s, unix_s, findings)
-    return {col.TIME: time_s, col.UNIX_TIME: unix_s}
+        return {col.TIME: _elapsed_s(replace(column, name=col.TIME), None, findings)}
+    wall = read_wall_clock(dated, date_order, findings)
+    if wall and _is_whole_days(wall.unix_s):
+        if holds_durations(elapsed.cells) and np.nanmax(_durations_s(elapsed)) < SECONDS_PER_DAY:
+            findings.notes.append(f"`{elapsed.header.text}` is the time of day of each date.")
+            wall = replace(wall, unix_s=wall.unix_s + _durations_s(elapsed))
+            return _from_wall_clock(dated, wall, findings)
+        wall = None
+    time_s = _elapsed_s(elapsed, wall, findings)
+    if wall is None:
+        findings.notes.append(f"`{dated.header.text}` is no wall clock, and was left out.")
+    return {col.TIME: time_s} | _unix_column(dated, wall, findings)
 
 
-def _from_one_column(column: RawColumn, findings: Findings) -> dict[str, Floats]:
-    unix_s = _wall_clock(column, findings)
-    if unix_s is not None:
+def _is_whole_days(unix_s: Floats) -> bool:
+    return bool(np.isfinite(unix_s).any()) and not np.nansum(unix_s % SECONDS_PER_DAY)
+
+
+def _unix_column(
+    column: RawColumn, wall: WallClock | None, findings: Findings
+) -> dict[str, Floats]:
+    if wall and not wall.is_dated:
         findings.notes.append(
-            f"`{column.header.text}` is a wall clock; test time counts from its earliest value."
+            f"`{column.header.text}` leaves the order of day and month open, so there is no "
+            f"{col.UNIX_TIME}, which joining files needs. {_SET_ORDER}"
         )
-        return {col.TIME: unix_s - np.nanmin(unix_s), col.UNIX_TIME: unix_s}
-    time_s = measured(replace(column, name=col.TIME), findings)
-    _doubt_unlabelled(column, time_s, findings)
-    return {col.TIME: time_s}
+    return {col.UNIX_TIME: wall.unix_s} if wall and wall.is_dated else {}
 
 
-def _doubt_unlabelled(column: RawColumn, time_s: Floats, findings: Findings) -> None:
-    """With no wall clock, nothing in a log tells seconds from minutes or milliseconds."""
-    if column.has_unit:
-        return
-    start, step = _median(time_s[:1]), _median(np.diff(time_s))
-    if SERIAL_RANGE_DAYS[0] < start < SERIAL_RANGE_DAYS[1] and step < SERIAL_STEP_DAYS:
+def _from_wall_clock(column: RawColumn, wall: WallClock, findings: Findings) -> dict[str, Floats]:
+    if np.isnan(wall.unix_s).all():
         raise InputError(
-            f"column `{column.header.text}`: `{start}` looks like a spreadsheet's count of days. "
-            f"Save it as {_DATE_FORM}, or set `units: {{{column.name}: s}}` if it is in seconds."
+            f"column `{column.header.text}`: dates such as `{column.cells.dropna().iloc[0]}` "
+            f"leave the order of day and month open. {_SET_ORDER}"
         )
+    findings.notes.append(
+        f"`{column.header.text}` is a wall clock; test time counts from its earliest value."
+    )
+    steady_s = without_clock_changes(wall.unix_s, findings) if wall.is_local else wall.unix_s
+    return {col.TIME: steady_s - np.nanmin(steady_s)} | _unix_column(column, wall, findings)
+
+
+def _durations_s(column: RawColumn) -> Floats:
+    seconds = duration_seconds(column.cells)
+    if (unread := np.isnan(seconds) & column.cells.notna().to_numpy()).any():
+        raise column.refusal(column.cells.index[unread.argmax()], "a time such as 26:05:00.5")
+    return seconds
+
+
+def _elapsed_s(column: RawColumn, wall: WallClock | None, findings: Findings) -> Floats:
+    if holds_durations(column.cells):
+        return _past_midnights(_durations_s(column), wall, findings)
+    if column.given_unit:
+        return measured(column, findings)
+    values = numbers(column)
+    seen = _unit_by_clock(values, wall.unix_s) if wall else None
+    stated = find_unit(col.TIME, column.header.unit)
+    if seen and stated and seen is not stated:
+        raise _open_unit(column, f"is in {seen.symbol} by the wall clock, not {stated.symbol}")
+    if seen and not column.has_unit:
+        findings.notes.append(
+            f"`{column.header.text}` names no unit; the wall clock shows it to be {seen.symbol}."
+        )
+        return values / seen.per_table_unit
+    if not column.has_unit and not column.profile.base_units:
+        _question_seconds(column, values, findings)
+    return measured(column, findings)
+
+
+def _past_midnights(time_s: Floats, wall: WallClock | None, findings: Findings) -> Floats:
+    """A time of day, or a duration that lost its days, falls from late evening to morning."""
+    wraps = np.diff(time_s, prepend=time_s[:1]) < -0.95 * SECONDS_PER_DAY
+    if not wraps.any() or np.nanmax(time_s) >= SECONDS_PER_DAY:
+        return time_s
+    remarks = findings.notes if wall else findings.doubts
+    remarks.append(f"Time passes 24:00 and restarts {wraps.sum()} time(s); a day was added.")
+    return time_s + SECONDS_PER_DAY * np.cumsum(wraps)
+
+
+def _unit_by_clock(values: Floats, unix_s: Floats) -> Unit | None:
+    """The unit in which `values` keep pace with the wall clock, if it runs long enough to tell."""
+    steps, clock_steps_s = np.diff(values[:TYPICAL_ROWS]), np.diff(unix_s[:TYPICAL_ROWS])
+    forward = (steps >= 0) & (clock_steps_s >= 0)
+    steps, clock_steps_s = steps[forward], clock_steps_s[forward]
+    shortest_s = 2.0 if np.any(clock_steps_s % 60) else 180.0
+    if clock_steps_s.sum() < shortest_s:
+        return None
+    ticks = np.flatnonzero(clock_steps_s)
+    count = int(np.clip(clock_steps_s.sum() / STRETCH_S, 1, min(MOST_STRETCHES, ticks.size)))
+    starts = np.append(0, ticks[np.arange(1, count) * ticks.size // count])
+    pace = typical(np.add.reduceat(steps, starts) / np.add.reduceat(clock_steps_s, starts))
+    fits = (
+        unit
+        for unit in units_of(col.TIME)
+        if 1 / UNIT_TOLERANCE < pace / unit.per_table_unit < UNIT_TOLERANCE
+    )
+    return next(fits, None)
+
+
+def _question_seconds(column: RawColumn, values: Floats, findings: Findings) -> None:
+    """With no wall clock, only the pace of the rows speaks for seconds."""
+    if is_serial(values):
+        raise _open_unit(column, f"looks like a spreadsheet's count of days, not {DATE_FORM}")
+    steps = np.diff(values[:TYPICAL_ROWS])
+    step = typical(np.abs(steps[steps != 0]))
+    if step < LIKELY_STEP_S[0] or step > LIKELY_STEP_S[1]:
+        raise _open_unit(column, f"names no unit, and its rows are {step:g} apart")
     findings.doubts.append(
         f"`{column.header.text}` names no unit, and as seconds its rows are {step:g} s apart. "
         f"Confirm or correct that with `units: {{{column.name}: UNIT}}`: {symbols_of(col.TIME)}."
     )
 
 
-def _is_readable(cells: pd.Series) -> bool:
-    """Whether a clock is in a known form. If so, a field that departs from it is a fault."""
-    first = cells.dropna().head(_SAMPLE_ROWS).astype("string")
-    readable = _iso_dates(first).notna() | pd.to_numeric(first, errors="coerce").notna()
-    return bool(readable.any())
-
-
-def _wall_clock(column: RawColumn, findings: Findings) -> Floats | None:
-    """Unix time in seconds, or None if the column holds elapsed time."""
-    if _holds_dates(column.cells):
-        return _from_dates(column, findings)
-    if column.has_unit:
-        is_stated = column.name == col.UNIX_TIME and "timestamp" not in column.header.name
-        values = measured(column, findings)
-        is_clock = _is_unix(_median(values)) or (is_stated and np.isfinite(values).any())
-        return values if is_clock else None
-    values = numbers(column)
-    for symbol, per_second in (("s", 1.0), ("ms", 1e3), ("µs", 1e6)):
-        if _is_unix(_median(values) / per_second):
-            findings.notes.append(f"`{column.header.text}` was taken as Unix time in {symbol}.")
-            return values / per_second
-    return None
-
-
-def _is_unix(time_s: float) -> bool:
-    return UNIX_RANGE_S[0] < time_s < UNIX_RANGE_S[1]
-
-
-def _holds_dates(cells: pd.Series) -> bool:
-    if cells.dtype.kind in "fiu":
-        return False
-    first = cells.dropna().head(_SAMPLE_ROWS).astype("string")
-    return bool(first.str.match(r"\s*\d+[-/.]\d+[-/.]\d+").mean() > 0.5) if len(first) else False
-
-
-def _iso_dates(cells: pd.Series) -> pd.Series:
-    # Only ISO 8601 leaves no doubt about the order of day and month.
-    return pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
-
-
-def _from_dates(column: RawColumn, findings: Findings) -> Floats:
-    dates = _iso_dates(column.cells)
-    if (unread := dates.isna() & column.cells.notna()).any():
-        raise column.refusal(unread.idxmax(), _DATE_FORM)
-    findings.notes.append(f"Dates in `{column.header.text}` count as UTC unless they name a zone.")
-    since_epoch = dates - pd.Timestamp(0, unit="s", tz="UTC")
-    return np.asarray(since_epoch / pd.Timedelta(seconds=1), dtype=float)
-
-
-def _compare_clocks(elapsed: RawColumn, time_s: Floats, unix_s: Floats, findings: Findings) -> None:
-    both = np.isfinite(time_s) & np.isfinite(unix_s)
-    steps_s, clock_steps_s = np.diff(time_s[both]), np.diff(unix_s[both])
-    span_s, clock_span_s = steps_s.sum(), clock_steps_s.sum()
-    # Units of time differ by a factor of 60 or more; pauses and drift, by far less.
-    if not elapsed.has_unit and clock_span_s >= 2 and not 1 / 30 < span_s / clock_span_s < 30:
-        raise InputError(
-            f"column `{elapsed.header.text}` names no unit, and advances by {span_s:g} while the "
-            f"wall clock advances by {clock_span_s:g} s. Set `units: {{{col.TIME}: UNIT}}` to "
-            f"one of {symbols_of(col.TIME)}."
-        )
-    slips_s = clock_steps_s - steps_s
-    if (jumps := np.flatnonzero(np.abs(slips_s) > CLOCK_TOLERANCE_S)).size:
-        row = elapsed.cells.index[both][jumps[0] + 1]
-        findings.doubts.append(
-            f"The wall clock jumps against test time in {jumps.size} place(s), first by "
-            f"{slips_s[jumps[0]]:+.0f} s at {elapsed.grid.place(row)}: a pause, or a clock "
-            "change. Test time was kept as it is."
-        )
-
-
-def _median(values: Floats) -> float:
-    finite = values[np.isfinite(values)]
-    return float(np.median(finite)) if finite.size else np.nan
+def _open_unit(column: RawColumn, fault: str) -> InputError:
+    return InputError(
+        f"column `{column.header.text}` {fault}. Set `units: {{{column.name}: UNIT}}` to one of "
+        f"{symbols_of(col.TIME)}."
+    )

@@ -27,10 +27,15 @@ TABLE_COLUMNS = (
     UNIX_TIME,
 )
 
-# Read from files to build NET_CAPACITY and STEP, but not kept.
+# Read from files to build the columns above, but not kept.
 CHARGE_COUNTER = "charging_capacity_ah"
 DISCHARGE_COUNTER = "discharging_capacity_ah"
 STEP_INDEX = "step_index"
+STEP_TIME = "step_time_second"
+STATE = "state"
+
+CLOCKS = (TIME, UNIX_TIME, STEP_TIME)
+TEMPERATURES = (SURFACE_TEMPERATURE, AMBIENT_TEMPERATURE)
 
 _CELL_VOLTAGE = re.compile(r"cell_(\d+)_voltage_volt")
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,20 +10,22 @@ from cellgauge.errors import InputError, suggestion
 from cellgauge.logs import columns as col
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import Grid
-from cellgauge.logs.profiles import CELL_VOLTAGE_NAME, COMMON_NAMES, Profile, profile_of
-from cellgauge.logs.units import find_unit, is_unit
+from cellgauge.logs.labels import (
+    Header,
+    is_number,
+    is_unit_row,
+    parse_header,
+    with_unit_columns,
+    with_unit_row,
+)
+from cellgauge.logs.profiles import CELL_VOLTAGE_NAME, COMMON_NAMES, PLAIN, Profile, profile_of
+from cellgauge.logs.units import find_unit, is_count, units_of
 
-_BRACKETED_UNIT = re.compile(r"(.*?)[(\[]([^)\]]*)[)\]](.*)")
-_SLASHED_UNIT = re.compile(r"([^/]*)/(.*)()")
-_TRAILING_WORD = re.compile(r"(.+)[_ ]([^_ ]+)()")
+# A row of units, an empty row and a layered export's summaries may come before the first sample.
+ROWS_TO_FIRST_SAMPLE = 6
 
-
-@dataclass(frozen=True)
-class Header:
-    position: int
-    text: str
-    name: str
-    unit: str
+# For these a wrong choice among rivals is a wrong log, so the user makes it.
+_ESSENTIAL = (col.TIME, col.VOLTAGE, col.CURRENT)
 
 
 @dataclass(frozen=True)
@@ -36,71 +37,68 @@ class Layout:
     profile: Profile
     headers: list[Header]
     candidates: dict[str, list[Header]]
+    has_unit_row: bool
 
     @property
     def has_time(self) -> bool:
-        return col.TIME in self.candidates or col.UNIX_TIME in self.candidates
+        return any(name in self.candidates for name in col.CLOCKS)
 
     @property
     def is_log(self) -> bool:
         return self.has_time and col.VOLTAGE in self.candidates
 
-
-def parse_header(position: int, text: str) -> Header:
-    """Split `I (mA)`, `I [mA]`, `I / mA` or `I_mA` into a name and a unit."""
-    # NFKC makes plain brackets of the full-width ones that Chinese software writes.
-    name, unit = unicodedata.normalize("NFKC", text), ""
-    parts = _BRACKETED_UNIT.fullmatch(name) or _SLASHED_UNIT.fullmatch(name)
-    if not parts and (trailing := _TRAILING_WORD.fullmatch(name)) and is_unit(trailing[2]):
-        parts = trailing
-    if parts and not re.fullmatch(r"date\s*/\s*time", text, re.IGNORECASE):
-        name, unit = parts[1] + parts[3], parts[2].strip()
-    # Only the letter case or the unit tells T, temperature, from t, time.
-    if name.strip() == "T" and not find_unit(col.TIME, unit):
-        name = "temperature"
-    if name.lower() in ("v", "volts", "amps", "seconds", "millis"):
-        unit = unit or name
-    return Header(position, text, re.sub(r"[\W_]", "", name.lower()), unit)
+    @property
+    def heads_numbers(self) -> bool:
+        """Whether this is a table's header, and not a line of a preamble."""
+        below = self.grid.head[self.row + 1 : self.row + 1 + ROWS_TO_FIRST_SAMPLE]
+        filled = [[cell for cell in row if cell.strip()] for row in below]
+        rows = [row for row in filled if row][self.has_unit_row :]
+        return bool(rows) and all(re.match(r"\s*[-+.]?\d", row[0]) for row in rows[:2])
 
 
-def find_layouts(
-    grids: Sequence[Grid], mapped: Mapping[str, str], findings: Findings
-) -> list[Layout]:
+def find_layouts(grids: Sequence[Grid], mapped: Mapping[str, str]) -> list[Layout]:
     """The layout of each grid that holds samples."""
+    if not any(cell.strip() for grid in grids for row in grid.head for cell in row):
+        raise InputError("the file is empty. Export the log again.")
     layouts = [layout for grid in grids if (layout := _best_layout(grid, mapped))]
     if not layouts:
-        raise InputError("the file is empty. Export the log again.")
+        raise InputError(
+            "no header was found above a table of numbers. Add a row that names the columns, "
+            "such as `time (s),voltage (V),current (A)`."
+        )
     logs = [layout for layout in layouts if layout.is_log]
     # With no log among them, the nearest miss is passed on, to be refused for what it lacks.
     logs = logs or [max(layouts, key=lambda layout: len(layout.candidates))]
     logs = [log for log in logs if log.grid.sheet.startswith(log.profile.data_sheets)] or logs
-    if len(layouts) > 1:
-        sheets = ", ".join(f"`{log.grid.sheet}`" for log in logs)
-        findings.notes.append(f"Samples were read from the sheet(s) {sheets}.")
     return logs
 
 
 def _best_layout(grid: Grid, mapped: Mapping[str, str]) -> Layout | None:
-    best = None
+    misses = []
     for row, cells in enumerate(grid.head):
-        if not any(cell.strip() for cell in cells):
+        filled = [cell for cell in cells if cell.strip()]
+        if 2 * sum(map(is_number, filled)) >= len(filled) and not set(filled) & {*mapped.values()}:
             continue
         layout = _layout(grid, row, mapped)
-        if layout.is_log:
+        if layout.is_log and layout.heads_numbers:
             return layout
-        if best is None or len(layout.candidates) > len(best.candidates):
-            best = layout
-    return best
+        # A refusal lists the headers, so a line of a preamble must not pass for them.
+        if layout.is_log or layout.heads_numbers or grid.container not in ("CSV", "workbook"):
+            misses.append(layout)
+    return max(misses, key=lambda miss: (miss.is_log, len(miss.candidates)), default=None)
 
 
 def _layout(grid: Grid, row: int, mapped: Mapping[str, str]) -> Layout:
     texts = [cell.strip() for cell in grid.head[row]]
     headers = [parse_header(position, text) for position, text in enumerate(texts) if text]
+    below = grid.head[row + 1] if row + 1 < len(grid.head) else []
+    has_unit_row = is_unit_row(below)
+    headers = (with_unit_row if has_unit_row else with_unit_columns)(headers, below)
     profile = profile_of(texts)
     given = {name: _called(text, headers) for name, text in mapped.items()}
     free = [header for header in headers if not any(header in taken for taken in given.values())]
-    found = _recognised(free, profile) | given
-    return Layout(grid, row, profile, headers, {name: hits for name, hits in found.items() if hits})
+    found = {name: hits for name, hits in (_recognised(free, profile) | given).items() if hits}
+    return Layout(grid, row, profile, headers, found, has_unit_row)
 
 
 def _called(text: str, headers: list[Header]) -> list[Header]:
@@ -109,34 +107,61 @@ def _called(text: str, headers: list[Header]) -> list[Header]:
 
 
 def _recognised(headers: list[Header], profile: Profile) -> dict[str, list[Header]]:
-    def matching(pattern: str | None) -> list[Header]:
-        return [header for header in headers if pattern and re.fullmatch(pattern, header.name)]
-
+    usable = [header for header in headers if not re.fullmatch(profile.ignored, header.name)]
     found = {
-        name: matching(profile.names.get(name)) or matching(pattern)
-        for name, pattern in COMMON_NAMES.items()
+        name: _matching(name, f"{profile.names.get(name, '')} {patterns}", usable)
+        for name, patterns in COMMON_NAMES.items()
     }
-    for header in headers:
+    for header in usable:
         if cell := CELL_VOLTAGE_NAME.fullmatch(header.name):
-            found.setdefault(col.cell_voltage_column(int(cell[1])), []).append(header)
+            name = col.cell_voltage_column(int(cell[1] or cell[2]))
+            if _unit_fits(name, header):
+                found.setdefault(name, []).append(header)
     return found
+
+
+def _matching(name: str, patterns: str, headers: list[Header]) -> list[Header]:
+    for pattern in patterns.split():
+        hits = [h for h in headers if re.fullmatch(pattern, h.name) and _unit_fits(name, h)]
+        if hits:
+            return hits
+    return []
+
+
+def _unit_fits(name: str, header: Header) -> bool:
+    """An odd unit rules out a lesser column, such as `Charge (%)`. Elsewhere it is refused."""
+    if not header.unit or name in _ESSENTIAL or name in col.CLOCKS:
+        return True
+    if is_count(name):
+        return not find_unit(col.TIME, header.unit)
+    return find_unit(name, header.unit) is not None
 
 
 def choose_columns(
     layout: Layout, mapped: Mapping[str, str], findings: Findings
-) -> dict[str, Header]:
-    """The one header for each log-table name, or a refusal where there is none or a choice."""
+) -> dict[str, list[Header]]:
+    """The headers for each log-table name: several only where their values are to choose."""
     _check_complete(layout, mapped)
-    for name, headers in layout.candidates.items():
-        if len(headers) > 1:
-            rivals = " and ".join(f"`{h.text}` (column {h.position + 1})" for h in headers)
-            raise InputError(
-                f"{_place(layout)}: {rivals} could each be `{name}`. Choose with "
-                f"`columns: {{{name}: HEADER}}`, or rename one in the file."
-            )
-    chosen = {name: headers[0] for name, headers in layout.candidates.items()}
+    chosen = {name: _narrowed(name, hits, layout) for name, hits in layout.candidates.items()}
     _report(layout, chosen, findings)
     return chosen
+
+
+def _narrowed(name: str, headers: list[Header], layout: Layout) -> list[Header]:
+    if name in col.TEMPERATURES or name == col.NET_CAPACITY:
+        return headers
+    if len(headers) == 1 or (name not in _ESSENTIAL and not col.cell_voltage_columns([name])):
+        return headers[:1]
+    units = [find_unit(name, header.unit) for header in headers]
+    if len({header.name for header in headers}) == 1 and len(set(units) - {None}) == len(units):
+        # One quantity, given in several units.
+        own = units_of(name)[0]
+        return [headers[units.index(own) if own in units else 0]]
+    rivals = " and ".join(f"`{h.text}` (column {h.position + 1})" for h in headers)
+    raise InputError(
+        f"{_place(layout)}: {rivals} could each be `{name}`. Choose with "
+        f"`columns: {{{name}: HEADER}}`, or rename one in the file."
+    )
 
 
 def _check_complete(layout: Layout, mapped: Mapping[str, str]) -> None:
@@ -155,11 +180,12 @@ def _check_complete(layout: Layout, mapped: Mapping[str, str]) -> None:
         )
 
 
-def _report(layout: Layout, chosen: Mapping[str, Header], findings: Findings) -> None:
-    if layout.profile.name == "plain":
-        pairs = ", ".join(f"`{header.text}` as {name}" for name, header in chosen.items())
+def _report(layout: Layout, chosen: Mapping[str, list[Header]], findings: Findings) -> None:
+    if layout.profile is PLAIN:
+        pairs = ", ".join(f"{_listed(headers)} as {name}" for name, headers in chosen.items())
         findings.notes.append(f"Read {pairs}.")
-    unused = [header for header in layout.headers if header not in chosen.values()]
+    used = {header for headers in chosen.values() for header in headers}
+    unused = [header for header in layout.headers if header not in used]
     if unused:
         findings.notes.append(f"Columns left out: {_listed(unused)}.")
     currents = [h for h in unused if "curr" in h.name or find_unit(col.CURRENT, h.unit or h.name)]

@@ -52,9 +52,9 @@ def _refuse_overlap(tables: Mapping[str, pd.DataFrame], axis: str) -> None:
         else:
             start, end = f"{start_s:g} s", f"{end_s:g} s"
             remedy = (
-                "Files whose test time restarts are put in order by ISO dates or Unix time: name "
-                f"that column with `columns: {{{col.UNIX_TIME}: HEADER}}`, or list the files "
-                "as separate logs."
+                "Files whose test time restarts are put in order by their dates: name that column "
+                f"with `columns: {{{col.UNIX_TIME}: HEADER}}`, set `date_order` if day and month "
+                "could be swapped, or list the files as separate logs."
             )
         raise InputError(
             f"{later} overlaps {earlier}: it starts at {start}, and the other ends at {end}. "

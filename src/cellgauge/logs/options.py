@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
 from cellgauge.errors import suggestion
@@ -20,8 +22,12 @@ class ReadOptions(Record):
     units: dict[str, str] = Field(default_factory=dict)
     """Log-table name → the unit in the file, such as mA, mV or min."""
     discharge_positive: bool | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year in dates such as 01/02/2024."""
     temperature_c: float | None = Field(default=None, gt=ABSOLUTE_ZERO_C)
     """The ambient temperature, for a file that logs none."""
+    table: str | None = None
+    """The sheet of a workbook, or the dotted path of a MATLAB struct, that holds the log."""
 
     @field_validator("columns", "units")
     @classmethod

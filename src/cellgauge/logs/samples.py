@@ -2,72 +2,109 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+
 import pandas as pd
 
+from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
 from cellgauge.logs.clock import time_columns
+from cellgauge.logs.counters import CANDIDATE
+from cellgauge.logs.dates import duration_seconds, holds_durations
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import Grid
 from cellgauge.logs.headers import Layout, choose_columns
 from cellgauge.logs.options import ReadOptions
-from cellgauge.logs.values import RawColumn, measured
+from cellgauge.logs.rows import sample_rows, without_layers
+from cellgauge.logs.states import directions
+from cellgauge.logs.temperatures import first_live_sensor, onto_measurements
+from cellgauge.logs.timeline import mended, report_time
+from cellgauge.logs.units import is_count
+from cellgauge.logs.values import RawColumn, counts, measured
 
-_CLOCKS = (col.TIME, col.UNIX_TIME)
+# Up to this share of blank fields is the odd lost sample, which cleaning deals with.
+FEW_BLANKS_SHARE = 0.05
 
 
 def read_samples(layout: Layout, options: ReadOptions, findings: Findings) -> pd.DataFrame:
     """Indexed by the file's line or row. The current still has the file's sign."""
-    headers = choose_columns(layout, options.columns, findings)
-    cells = layout.grid.rows_below(layout.row).dropna(how="all")
+    headers, grid = choose_columns(layout, options.columns, findings), layout.grid
+    cells, layers = without_layers(_cells(layout), layout)
+    cells = sample_rows(cells, headers, layout, findings)
     if cells.empty:
         return pd.DataFrame()
     for name in sorted(options.units.keys() - headers.keys()):
         findings.doubts.append(f"`units` names {name}, but no such column was found.")
-    raw = {
-        name: RawColumn(name, header, cells[header.position], layout.grid, options.units.get(name))
-        for name, header in headers.items()
-    }
-    raw = _filled(raw, findings)
-    times = time_columns(raw, findings)
-    others = {name: measured(one, findings) for name, one in raw.items() if name not in _CLOCKS}
+    raw = [
+        RawColumn(name, one, cells[one.position], grid, layout.profile, options.units.get(name))
+        for name, rivals in headers.items()
+        for one in rivals
+    ]
+    filled = _filled(raw, findings)
+    times = time_columns({k: v[0] for k, v in filled.items()}, options.date_order, findings)
+    others = {k: v for k, v in _values(filled, options, findings) if v is not None}
     table = pd.DataFrame(times | others, index=cells.index, copy=False)
-    _report_blanks(table, layout.grid, findings)
-    _report_steps_back(table[col.TIME], layout.grid, findings)
+    table = table.assign(**{str(k): v for k, v in layers.items() if k not in table})
+    table = onto_measurements(mended(table, grid, findings), findings)
+    _report_blanks(table, grid, findings)
+    report_time(table, grid, findings)
     return table
 
 
-def _filled(raw: dict[str, RawColumn], findings: Findings) -> dict[str, RawColumn]:
+def _cells(layout: Layout) -> pd.DataFrame:
+    head, row = layout.grid.head, layout.row
+    # Read from below the units where that loses no column, so that numbers parse as numbers.
+    skip_units = layout.has_unit_row and len(head[row + 1]) == len(head[row])
+    return layout.grid.rows_below(row + skip_units)
+
+
+def _filled(raw: list[RawColumn], findings: Findings) -> dict[str, list[RawColumn]]:
     """Without the columns that hold nothing, unless the log cannot do without them."""
-    filled = {name: column for name, column in raw.items() if not column.is_empty}
-    has_time = any(name in filled for name in _CLOCKS)
-    for name, column in raw.items():
-        if name in filled:
-            continue
-        if name == col.VOLTAGE or (name in _CLOCKS and not has_time):
+    filled: dict[str, list[RawColumn]] = {}
+    for column in raw:
+        if not column.is_empty:
+            filled.setdefault(column.name, []).append(column)
+    has_time = any(name in filled for name in col.CLOCKS)
+    for column in (column for column in raw if column.name not in filled):
+        if column.name == col.VOLTAGE or (column.name in col.CLOCKS and not has_time):
             raise InputError(
                 f"column `{column.header.text}` is empty. "
-                f"Choose another with `columns: {{{name}: HEADER}}`."
+                f"Choose another with `columns: {{{column.name}: HEADER}}`."
             )
-        remarks = findings.doubts if name == col.CURRENT else findings.notes
+        remarks = findings.doubts if column.name == col.CURRENT else findings.notes
         remarks.append(f"`{column.header.text}` is empty, and was left out.")
     return filled
+
+
+def _values(
+    raw: Mapping[str, list[RawColumn]], options: ReadOptions, findings: Findings
+) -> Iterator[tuple[str, Floats | None]]:
+    for name, rivals in raw.items():
+        first = rivals[0]
+        if name in col.TEMPERATURES:
+            yield name, first_live_sensor(rivals, findings)
+        elif (
+            name == col.NET_CAPACITY
+            and name not in options.columns
+            and "net" not in (first.header.name)
+        ):
+            yield from ((CANDIDATE + one.header.text, measured(one, findings)) for one in rivals)
+        elif name == col.STATE:
+            yield name, directions(first.cells)
+        elif name == col.STEP_TIME and not {col.STEP, col.STEP_INDEX} & raw.keys():
+            # Only its restarts matter, so its unit does not.
+            is_text = holds_durations(first.cells)
+            yield name, duration_seconds(first.cells) if is_text else counts(first, findings)
+        elif name not in col.CLOCKS:
+            yield name, (counts if is_count(name) else measured)(first, findings)
 
 
 def _report_blanks(table: pd.DataFrame, grid: Grid, findings: Findings) -> None:
     for name, values in table.filter([col.TIME, col.VOLTAGE, col.CURRENT]).items():
         if (blank := values.isna()).any():
-            findings.doubts.append(
+            few = blank.sum() <= max(1, FEW_BLANKS_SHARE * len(blank))
+            (findings.notes if few else findings.doubts).append(
                 f"{name} has no value in {blank.sum()} row(s), first at "
                 f"{grid.place(blank.idxmax())}. Those fields are NaN."
             )
-
-
-def _report_steps_back(time_s: pd.Series, grid: Grid, findings: Findings) -> None:
-    steps_s = time_s.dropna().diff()
-    if not (back_s := steps_s[steps_s < 0]).empty:
-        findings.doubts.append(
-            f"Time runs backwards in {len(back_s)} place(s), most by {-back_s.min():g} s at "
-            f"{grid.place(back_s.idxmin())}. If it restarts with each step, name the total time "
-            f"with `columns: {{{col.TIME}: HEADER}}`."
-        )

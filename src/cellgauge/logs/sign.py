@@ -10,6 +10,8 @@ from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.profiles import Profile
+from cellgauge.logs.states import stated_directions
+from cellgauge.logs.values import TYPICAL_ROWS
 
 # Of the peak current. Smaller changes move the voltage less than its own drift does.
 LOAD_FRACTION = 0.1
@@ -17,25 +19,80 @@ LOAD_FRACTION = 0.1
 CLEAR_SHARE = 0.85
 # Fewer observations than this can agree by chance.
 FEWEST_VOTES = 5
+# A log this short can show nothing, and is too short to build on, so it is only doubted.
+FEWEST_ROWS = 10
 
 
 def charge_positive(
     table: pd.DataFrame, profile: Profile, discharge_positive: bool | None, findings: Findings
 ) -> pd.DataFrame:
-    """Go by the user's setting, else by the format, else by how the voltage answers."""
+    """Go by the user's setting, else the file's states, its format, or how the voltage answers."""
     if col.CURRENT not in table:
         findings.notes.append("There is no current column: this is a voltage-only log.")
         return table
     current_a = table[col.CURRENT].to_numpy()
-    seen = _seen_discharge_positive(table[col.VOLTAGE].to_numpy(), current_a)
+    if not (np.any(current_a > 0) or np.any(current_a < 0)):
+        return table
+    stated = None
+    if told := stated_directions(table):
+        stated = _stated_discharge_positive(current_a, told[0])
+        if _is_unsigned(current_a, told[0], stated):
+            return table.assign(**{col.CURRENT: _signed(current_a, *told, findings)})
+    share = _share_opposed(table[col.VOLTAGE].to_numpy(), current_a)
+    seen = _verdict(share)
     if discharge_positive is not None:
         reverse = _as_set(discharge_positive, seen, findings)
-    elif profile.discharge_positive is not None:
-        reverse = _by_convention(profile, seen)
+    elif told and stated is not None and seen in (None, stated):
+        sign = "positive, and was reversed" if stated else "negative"
+        findings.notes.append(f"By the {told[1]}, discharge is logged as {sign}.")
+        reverse = stated
     else:
-        reverse = bool(np.any(np.abs(current_a) > 0)) and _as_seen(seen, findings)
+        _refuse_mixed(current_a, share)
+        has_convention = profile.discharge_positive is not None
+        reverse = (
+            _by_convention(profile, seen)
+            if has_convention
+            else _as_seen(seen, len(table), findings)
+        )
     # Subtracted from zero, so that a rest does not become -0.0.
     return table.assign(**{col.CURRENT: 0.0 - current_a}) if reverse else table
+
+
+def _stated_discharge_positive(current_a: Floats, ways: Floats) -> bool | None:
+    """None unless the rows of charge and those of discharge say the same."""
+    verdicts = set()
+    for way in (1, -1):
+        along_a = way * current_a[ways == way]
+        if total_a := np.nansum(np.abs(along_a)):
+            verdicts.add(_verdict(float(-along_a[along_a < 0].sum() / total_a)))
+    return verdicts.pop() if len(verdicts) == 1 else None
+
+
+def _is_unsigned(current_a: Floats, ways: Floats, stated: bool | None) -> bool:
+    """Whether the current is positive in both directions. A sensor's offset may be negative."""
+    if stated is not None or np.nanmin(current_a) < -LOAD_FRACTION * np.nanmax(current_a):
+        return False
+    return all(np.any(ways == way) and np.nanmedian(current_a[ways == way]) > 0 for way in (1, -1))
+
+
+def _signed(current_a: Floats, ways: Floats, source: str, findings: Findings) -> Floats:
+    findings.notes.append(f"The current is logged without sign, and took it from the {source}.")
+    if unknown := np.count_nonzero(np.isnan(ways) & (current_a > 0)):
+        findings.doubts.append(
+            f"{unknown} row(s) carry current with no direction in the {source}, and were given "
+            "that of the row before."
+        )
+    return np.where(pd.Series(ways).ffill() < 0, 0.0 - current_a, current_a)
+
+
+def _refuse_mixed(current_a: Floats, share: float | None) -> None:
+    is_mixed = share is not None and 1 - CLEAR_SHARE < share < CLEAR_SHARE
+    if is_mixed and not np.any(current_a < 0):
+        raise InputError(
+            "the current is never negative, yet the voltage shows both charge and discharge, so "
+            f"it seems to be logged without sign. Name its direction with `columns: {{{col.STATE}: "
+            "HEADER}`, or set `discharge_positive` if it flows only one way."
+        )
 
 
 def _as_set(discharge_positive: bool, seen: bool | None, findings: Findings) -> bool:
@@ -59,10 +116,15 @@ def _by_convention(profile: Profile, seen: bool | None) -> bool:
     return bool(profile.discharge_positive)
 
 
-def _as_seen(seen: bool | None, findings: Findings) -> bool:
+def _as_seen(seen: bool | None, rows: int, findings: Findings) -> bool:
+    if seen is None and rows >= FEWEST_ROWS:
+        raise InputError(
+            "the voltage does not show which sign of current charges. Set `discharge_positive` "
+            "to true if this log has discharge as positive, and to false if as negative."
+        )
     if seen is None:
         findings.doubts.append(
-            "The voltage does not show which sign of current charges; positive was assumed. "
+            "Too few rows to show which sign of current charges; positive was assumed. "
             "Set `discharge_positive` to true or false."
         )
     elif seen:
@@ -80,27 +142,31 @@ def _evidence(seen: bool) -> str:
     return f"the voltage answers the current as if discharge were logged as {sign}"
 
 
-def _seen_discharge_positive(voltage_v: Floats, current_a: Floats) -> bool | None:
-    share = _share_opposed(voltage_v, current_a)
+def _verdict(share: float | None) -> bool | None:
     return None if share is None or 1 - CLEAR_SHARE < share < CLEAR_SHARE else share > 0.5
 
 
 def _share_opposed(voltage_v: Floats, current_a: Floats) -> float | None:
     """How much of the voltage's movement is against the current; None with too little of it."""
     both = np.isfinite(voltage_v) & np.isfinite(current_a)
-    voltage_v, current_a = voltage_v[both], current_a[both]
+    if not both.all():
+        voltage_v, current_a = voltage_v[both], current_a[both]
     if current_a.size <= FEWEST_VOTES:
         return None
-    threshold_a = LOAD_FRACTION * np.quantile(np.abs(current_a), 0.99)
-    rise_v, rise_a = np.diff(voltage_v), np.diff(current_a)
-    stepped = np.abs(rise_a) > threshold_a
+    sizes_a = np.abs(current_a[:: 1 + current_a.size // TYPICAL_ROWS])
+    threshold_a = LOAD_FRACTION * (np.quantile(sizes_a, 0.99) or np.abs(current_a).max())
+    rise_a = np.diff(current_a)
+    stepped = (rise_a > threshold_a) | (rise_a < -threshold_a)
+    rows = np.flatnonzero(stepped)
     # The best evidence is the ohmic jump at a step of the current.
-    votes = np.sign(rise_v * rise_a)[stepped]
+    votes = np.sign((voltage_v[rows + 1] - voltage_v[rows]) * rise_a[rows])
     if np.count_nonzero(votes) < FEWEST_VOTES:
         # Failing that, the drift under a steady load, over strides that rise above the noise.
-        loaded = np.flatnonzero(~stepped & (np.abs(current_a[1:]) > threshold_a))
-        drift_v = (rise_v * np.sign(current_a[1:]))[loaded]
-        strides = np.array_split(drift_v, 4 * FEWEST_VOTES)
-        votes = np.append(votes, np.sign([stride.sum() for stride in strides]))
+        rows = np.flatnonzero(~stepped & (np.abs(current_a[1:]) > threshold_a))
+        drift_v = np.diff(voltage_v)[rows] * np.sign(current_a[1:][rows])
+        strides_v = np.array([part.sum() for part in np.array_split(drift_v, 4 * FEWEST_VOTES)])
+        # While the voltage is held, its noise has no vote.
+        moving = np.abs(strides_v) > LOAD_FRACTION * np.abs(strides_v).mean()
+        votes = np.append(votes, np.sign(strides_v[moving]))
     cast = np.count_nonzero(votes)
     return float(np.count_nonzero(votes < 0) / cast) if cast >= FEWEST_VOTES else None

@@ -6,10 +6,12 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 from cellgauge.logs import columns as col
 
 SECONDS_PER_HOUR = 3600.0
+SECONDS_PER_DAY = 86400.0
 
 
 @dataclass(frozen=True)
@@ -32,20 +34,26 @@ _TIME = (
 )
 _VOLTAGE = (
     Unit("V", 1, "volt volts"),
-    Unit("mV", 1e3, "millivolt millivolts"),
+    Unit("mV", 1e3, "millivolt millivolts mvolts"),
     Unit("µV", 1e6, "uv microvolt"),
 )
 _CURRENT = (
     Unit("A", 1, "amp amps ampere amperes"),
-    Unit("mA", 1e3, "milliamp milliamps milliampere"),
+    Unit("mA", 1e3, "milliamp milliamps milliampere mamps"),
     Unit("µA", 1e6, "ua microampere"),
 )
 _TEMPERATURE = (
-    Unit("degC", 1, "c °c celsius"),
+    Unit("degC", 1, "c °c oc celsius"),
     Unit("degF", 1.8, "f °f fahrenheit", zero=32.0),
     Unit("K", 1, "kelvin", zero=273.15),
 )
-_CHARGE = (Unit("Ah", 1, "ahr"), Unit("mAh", 1e3, "mahr"), Unit("As", SECONDS_PER_HOUR, "coulomb"))
+_CHARGE = (
+    Unit("Ah", 1, "ahr amphr amphrs amphour amphours"),
+    Unit("mAh", 1e3, "mahr mamphr mamphrs mamphour mamphours"),
+    Unit("µAh", 1e6, "uah"),
+    Unit("As", SECONDS_PER_HOUR, "coulomb"),
+    Unit("mAs", 1e3 * SECONDS_PER_HOUR),
+)
 _COUNT = (Unit("1", 1, "#"),)
 
 UNITS: Mapping[str, tuple[Unit, ...]] = {
@@ -61,6 +69,8 @@ UNITS: Mapping[str, tuple[Unit, ...]] = {
     col.CHARGE_COUNTER: _CHARGE,
     col.DISCHARGE_COUNTER: _CHARGE,
     col.STEP_INDEX: _COUNT,
+    col.STEP_TIME: _TIME,
+    col.STATE: _COUNT,
 }
 
 
@@ -89,8 +99,10 @@ def is_unit(text: str) -> bool:
     return any(find_unit(column, text) for column in UNITS if not is_count(column))
 
 
+@lru_cache(maxsize=1024)
 def _plain(text: str) -> str:
     # NFKC unites the two signs for micro, and turns ℃ into °C.
-    plain = "".join(unicodedata.normalize("NFKC", text).lower().split()).replace(".", "")
-    # Each legacy code page garbles the degree sign in its own way.
-    return re.sub(r"^[^\x00-\x7f]\S{0,2}(?=[cf]$)", "°", plain)
+    plain = re.sub(r"[\s.·*-]", "", unicodedata.normalize("NFKC", text).lower())
+    # Each legacy code page garbles the signs for degree and micro in its own way.
+    plain = re.sub(r"^[^\x00-\x7f]{1,3}(?=(a|v|ah)$)", "\N{GREEK SMALL LETTER MU}", plain)
+    return re.sub(r"^([^\x00-\x7f]\S{0,2}|\?)(?=[cf]$)", "°", plain)

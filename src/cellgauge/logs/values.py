@@ -12,14 +12,17 @@ from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import Grid
-from cellgauge.logs.headers import Header
-from cellgauge.logs.units import Unit, find_unit, is_count, symbols_of, units_of
+from cellgauge.logs.labels import Header
+from cellgauge.logs.profiles import PLAIN, Profile
+from cellgauge.logs.units import Unit, find_unit, symbols_of, units_of
 
-# By table unit, the size beyond which a column with no unit is more likely in another one:
-# packs stay under 1000 V, few rigs drive 300 A, and no cell works at 150 °C.
-LARGEST_UNLABELLED = {"V": 1000.0, "A": 300.0, "degC": 150.0}
-# Few single cells take more amperes than this, and many take as many milliamperes.
-DOUBTFUL_UNLABELLED_A = 30.0
+# By table unit, the size beyond which a column with no unit is as likely in another one: packs
+# stay under 1000 V, few cells take 30 A while many take 30 mA, and none works at 150 °C.
+LARGEST_UNLABELLED = {"V": 1000.0, "A": 30.0, "degC": 150.0}
+# Open thermocouples and absent sensors read -2500, -273, -127 or 3276.7 °C.
+SENSOR_RANGE_C = (-100.0, 800.0)
+# A typical value is taken from about this many rows, to spare a sort of them all.
+TYPICAL_ROWS = 100_000
 
 _BLANKS = ("", "nan")
 
@@ -30,6 +33,7 @@ class RawColumn:
     header: Header
     cells: pd.Series
     grid: Grid
+    profile: Profile
     given_unit: str | None
 
     @property
@@ -38,7 +42,7 @@ class RawColumn:
 
     @property
     def is_empty(self) -> bool:
-        if self.cells.dtype.kind != "O":
+        if self.cells.dtype.kind in "fiumM":
             return bool(self.cells.isna().all())
         return all(str(cell).strip().lower() in _BLANKS for cell in self.cells.dropna())
 
@@ -74,20 +78,43 @@ def _from_text(column: RawColumn) -> pd.Series:
     return parsed
 
 
+def counts(column: RawColumn, findings: Findings) -> Floats | None:
+    """A cycle or step number, or None where the column holds words instead."""
+    try:
+        return numbers(column)
+    except InputError:
+        findings.notes.append(f"`{column.header.text}` is not all numbers, and was left out.")
+        return None
+
+
 def measured(column: RawColumn, findings: Findings) -> Floats:
     values = numbers(column)
-    if is_count(column.name):
-        return values
-    if not column.has_unit:
-        _assume_table_unit(column, values, findings)
-        return values
-    unit, own = _stated_unit(column), units_of(column.name)[0]
+    if column.name in col.TEMPERATURES and not column.has_unit:
+        values = plugged_in(column, values, findings)
+    own = units_of(column.name)[0]
+    unit = _stated_unit(column) if column.has_unit else own
+    if unit is own and not column.given_unit:
+        unit = _plausible_unit(column, values, findings)
     if unit is own:
         return values
     findings.notes.append(
         f"`{column.header.text}` was converted from {unit.symbol} to {own.symbol}."
     )
     return (values - unit.zero) / unit.per_table_unit
+
+
+def plugged_in(column: RawColumn, values_c: Floats, findings: Findings) -> Floats:
+    """NaN where a temperature is that of an unplugged sensor."""
+    unplugged = (values_c < SENSOR_RANGE_C[0]) | (values_c > SENSOR_RANGE_C[1])
+    if not unplugged.any():
+        return values_c
+    if unplugged.all() and SENSOR_RANGE_C[1] < values_c[0] < values_c.max():
+        raise _unlikely(column, float(values_c[0]))
+    if not unplugged.all():
+        findings.notes.append(
+            f"`{column.header.text}` reads as unplugged in {unplugged.sum()} row(s), now NaN."
+        )
+    return np.where(unplugged, np.nan, values_c)
 
 
 def _stated_unit(column: RawColumn) -> Unit:
@@ -100,23 +127,41 @@ def _stated_unit(column: RawColumn) -> Unit:
     )
 
 
-def _assume_table_unit(column: RawColumn, values: Floats, findings: Findings) -> None:
-    symbol = units_of(column.name)[0].symbol
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+def _plausible_unit(column: RawColumn, values: Floats, findings: Findings) -> Unit:
+    """The log table's own unit, unless the size of the values speaks against it."""
+    own, smaller = units_of(column.name)[:2]
+    is_voltage = own.symbol == "V"
+    if column.has_unit and not is_voltage:
+        return own
+    typical = _typical_size(column, values)
+    known = column.name == col.CURRENT and column.profile is not PLAIN
+    if typical > LARGEST_UNLABELLED.get(own.symbol, np.inf) and not known:
+        # A home-made logger's 3700 may as well be the counts of its converter.
+        if not is_voltage or column.profile is PLAIN:
+            raise _unlikely(column, typical)
+        findings.doubts.append(
+            f"`{column.header.text}` holds values such as {typical:g}, so it was taken to be in "
+            f"mV. Confirm with `units: {{{column.name}: mV}}`."
+        )
+        return smaller
+    if not column.has_unit:
+        findings.notes.append(
+            f"`{column.header.text}` names no unit, and was taken to be in {own.symbol}."
+        )
+    return own
+
+
+def _typical_size(column: RawColumn, values: Floats) -> float:
+    some = values[:: 1 + values.size // TYPICAL_ROWS]
+    sizes = np.abs(some[np.isfinite(some) & (some != 0)])
     # A high quantile sees the load between long rests, yet ignores a glitch.
     level = 0.9 if column.name == col.CURRENT else 0.5
-    typical = float(np.quantile(sizes, level, method="lower")) if sizes.size else 0.0
-    if typical > LARGEST_UNLABELLED.get(symbol, np.inf):
-        raise InputError(
-            f"column `{column.header.text}` names no unit, and values such as {typical:g} are "
-            f"unlikely in {symbol}. Set `units: {{{column.name}: UNIT}}` to one of "
-            f"{symbols_of(column.name)}."
-        )
-    remark = f"`{column.header.text}` names no unit, and was taken to be in {symbol}."
-    if column.name == col.CURRENT and typical > DOUBTFUL_UNLABELLED_A:
-        findings.doubts.append(
-            f"{remark} Confirm or correct values such as {typical:g} with "
-            f"`units: {{{column.name}: A}}` or `mA`."
-        )
-    else:
-        findings.notes.append(remark)
+    return float(np.quantile(sizes, level, method="lower")) if sizes.size else 0.0
+
+
+def _unlikely(column: RawColumn, value: float) -> InputError:
+    return InputError(
+        f"column `{column.header.text}`: values such as {value:g} are unlikely in "
+        f"{units_of(column.name)[0].symbol}, so its unit is open. "
+        f"Set `units: {{{column.name}: UNIT}}` to one of {symbols_of(column.name)}."
+    )

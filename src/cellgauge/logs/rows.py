@@ -1,0 +1,82 @@
+"""Tell samples from the other rows under a header: units, repeats, summaries and footers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from cellgauge.arrays import Mask
+from cellgauge.logs import columns as col
+from cellgauge.logs.findings import Findings
+from cellgauge.logs.headers import Layout
+from cellgauge.logs.labels import Header
+
+# How a number, a duration or a date begins.
+_VALUE = r"\s*(?:[-+" "\N{MINUS SIGN}" r"]?[.,]?\d|[A-Za-z]{3,9}[-/. ]+\d+[-/., ]+\d)"
+_MEASURED = (col.VOLTAGE, col.CURRENT, col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE)
+
+
+def without_layers(cells: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The indented samples of a layered export, and the cycle and step that head each."""
+    indent = layout.headers[0].position
+    if not (layout.profile.layered and indent and layout.row):
+        return cells, pd.DataFrame()
+    summary = cells.iloc[:, :indent].notna().any(axis="columns")
+    if summary.all():
+        return cells, pd.DataFrame()
+    counts = pd.DataFrame({col.STEP_INDEX: summary.cumsum().astype(float)})
+    if indent > 1:
+        counts[col.CYCLE] = pd.to_numeric(cells[0], errors="coerce").ffill().astype(float)
+    return cells[~summary], counts[~summary]
+
+
+def sample_rows(
+    cells: pd.DataFrame, headers: Mapping[str, list[Header]], layout: Layout, findings: Findings
+) -> pd.DataFrame:
+    """Without the rows that hold no sample. Their text is never shown: it may name people."""
+    clock = next(headers[name][0] for name in col.CLOCKS if name in headers)
+    voltage = headers[col.VOLTAGE][0]
+    timed, has_voltage = _has_value(cells[clock.position]), _has_value(cells[voltage.position])
+    whole = timed & has_voltage
+    if whole.all():
+        return cells
+    measured = np.logical_or.reduce(
+        [_has_value(cells[headers[name][0].position]) for name in _MEASURED if name in headers]
+    )
+    keep = timed | measured
+    if whole.any():
+        repeats = _repeats(cells[voltage.position], voltage)
+        keep &= ~_preambles(whole, repeats)
+        end = len(whole) - int(whole[::-1].argmax())
+        faulty = cells[voltage.position].iloc[end:].notna().to_numpy()
+        keep[end:] &= timed[end:] & (measured[end:] | faulty)
+    dropped = cells[~keep].dropna(how="all").index
+    if len(dropped):
+        findings.notes.append(
+            f"{len(dropped)} row(s) that hold no sample, such as headers and footers, were left "
+            f"out, first at {layout.grid.place(dropped[0])}."
+        )
+    return cells if keep.all() else cells[keep]
+
+
+def _has_value(cells: pd.Series) -> Mask:
+    if cells.dtype.kind in "fiumM":
+        return np.asarray(cells.notna(), dtype=bool)
+    return np.asarray(cells.astype("string").str.match(_VALUE).fillna(False), dtype=bool)
+
+
+def _repeats(cells: pd.Series, header: Header) -> Mask:
+    if cells.dtype.kind in "fiu":
+        return np.zeros(len(cells), dtype=bool)
+    return np.asarray(cells.astype("string").str.strip().eq(header.text).fillna(False), dtype=bool)
+
+
+def _preambles(whole: Mask, repeats: Mask) -> Mask:
+    """The rows from the last whole sample down to each repeat of the header."""
+    inside = np.zeros(len(whole), dtype=bool)
+    samples = np.append(-1, np.flatnonzero(whole))
+    for row in np.flatnonzero(repeats):
+        inside[samples[np.searchsorted(samples, row) - 1] + 1 : row + 1] = True
+    return inside
