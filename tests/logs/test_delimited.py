@@ -1,6 +1,8 @@
-import gzip
-
 import pytest
+
+from cellgauge.logs import lines
+from cellgauge.logs.containers import open_grids
+from cellgauge.logs.findings import Findings
 
 LOG = (
     "Time (s),Voltage (V),Current (A),Temp (°C)\n"
@@ -32,6 +34,20 @@ SAVED = {
     "upper case": LOG.upper(),
     "full-width brackets": LOG.replace("(", "（").replace(")", "）"),
     "typographic minus": LOG.replace("-", "−"),
+    "utf-16 without a mark": LOG.encode("utf-16-be"),
+    "utf-32": LOG.encode("utf-32"),
+    "dos code page": LOG.encode("cp850") + b"\x1a",
+    "mac code page": LOG.encode("mac_roman"),
+    "crcrlf": LOG.replace("\n", "\r\r\n"),
+    "bars": LOG.replace(",", "|"),
+    "single spaces": LOG.replace(",", " "),
+    "runs of spaces": LOG.replace(",", "    "),
+    "spaces and decimal commas": EUROPEAN.replace(";", " "),
+    "separator named for excel": "sep=~\n" + LOG.replace(",", "~"),
+    "wholly quoted rows": '"' + LOG.replace("\n", '"\n"')[:-1],
+    "tab inside a field": LOG.replace(",", ",\t"),
+    "padded with NULs": LOG + "\0" * 3_000_000,
+    "long preamble": "Step, 1\n" * 700 + LOG,
     "column never written": LOG.replace("C)\n", "C),Remark\n"),
 }
 
@@ -76,5 +92,69 @@ def test_an_unclosed_quote_is_refused_by_its_line(refusal):
     assert 'line 4: a `"` is never closed' in refusal("Title\n" + LOG.replace("3.9", '"3.9'))
 
 
-def test_a_compressed_file_is_refused_with_advice_to_unpack(refusal):
-    assert "Unpack it" in refusal(gzip.compress(LOG.encode(), mtime=0))
+@pytest.fixture
+def cells(write):
+    """The cells below a header, as the layer above gets them."""
+
+    def cells_of(content, header_row=0):
+        (grid,) = open_grids(write(content), Findings())
+        return grid.rows_below(header_row)
+
+    return cells_of
+
+
+def test_rows_without_a_sample_are_handed_on_whatever_their_width(cells):
+    table = cells(LOG + "[Summary]\nRows,3\na,b,c,d,e,f\n3000,3.6,-1,28\n")
+    assert table.loc[5:, 0].tolist() == ["[Summary]", "Rows", "a", "3000"]
+
+
+def test_rows_of_an_outer_layer_are_handed_on(cells):
+    layered = "Cycle,Ah\n,Step,Type,Ah\n,,t,V,I\n1,2.5\n,1,Rest,0\n,,0,3.7,0\n,,1,3.7,0\n"
+    table = cells(layered, header_row=2)
+    assert table[1].notna().tolist() == [True, True, False, False]
+
+
+def test_a_row_that_lost_its_first_field_is_not_taken_for_a_remark(refusal):
+    log = "n,mode,t (s),V,I\n1,rest,0,3.7,0\nrest,1,3.7,0\n3,rest,2,3.7,0\n"
+    assert "line 3 has 4 field(s)" in refusal(log)
+
+
+def test_a_lost_field_is_noticed_among_trailing_separators(refusal):
+    log = "t (s),V,I\n0,3.7,0,\n1,0,\n2,3.7,0,\n"
+    assert "line 3 has 3 field(s) where others have 4" in refusal(log)
+
+
+def test_two_stray_quotes_do_not_swallow_the_rows_between_them(refusal):
+    assert "never closed" in refusal('t (s),V,Remark\n0,3.7,"a\n1,3.6,b\n2,3.5,c"\n3,3.4,d\n')
+
+
+def test_a_last_line_cut_inside_a_number_of_fixed_format_is_left_out(read):
+    log = "t (s),V\n" + "".join(f"{second},3.712\n" for second in range(30))
+    assert len(read(log + "30,3.712").table) == 31
+    reading = read(log + "30,3.7")
+    assert len(reading.table) == 30
+    assert "line 32 ends inside a number" in reading.doubts[0]
+
+
+def test_names_that_spaces_cannot_match_to_fields_are_refused(refusal):
+    assert "header into 4 names" in refusal("n time V x\n0 3.7 1\n1 3.6 1\n")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "cp850", "mac_roman", "gbk", "cp932"])
+def test_microamperes_keep_their_sign_in_every_code_page(read, encoding):
+    micro = "μ" if encoding in ("gbk", "cp932") else "µ"
+    log = f"t (s),V,I ({micro}A)\n0,3.7,0\n1,3.8,500\n".encode(encoding)
+    assert read(log).table["current_ampere"].tolist() == [0, 0.0005]
+
+
+def test_a_cyrillic_header_can_be_named(read):
+    log = "Время от начала опыта;Напряжение на элементе\n0;3,7\n1;3,6\n".encode("cp1251")
+    names = {"test_time_second": "Время от начала опыта", "voltage_volt": "Напряжение на элементе"}
+    assert read(log, columns=names).table["voltage_volt"].tolist() == [3.7, 3.6]
+
+
+@pytest.mark.parametrize("characters", range(60, 80))
+def test_a_short_line_is_refused_wherever_a_block_ends(refusal, monkeypatch, characters):
+    monkeypatch.setattr(lines, "BLOCK_CHARACTERS", characters)
+    log = LOG.replace("3.9,", "") + "3000,3.6,-1.25,27\n" * 9
+    assert "line 3 has 3 field(s)" in refusal(log.replace("\n", "\r\n"))

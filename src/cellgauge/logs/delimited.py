@@ -73,7 +73,7 @@ def _refuse_binary(text: str) -> None:
 
 def _rows_below(text: _Text, header_row: int) -> pd.DataFrame:
     shape = shape_of(text.head, header_row)
-    _check_alignment(shape, text.dialect, header_row)
+    _check_alignment(shape, text, header_row)
     fitter = LineFitter(shape, text.dialect, text.findings)
     columns = [Column(text.dialect.decimal_comma) for _ in range(shape.header_width)]
     before = ""
@@ -97,11 +97,16 @@ def _rows_below(text: _Text, header_row: int) -> pd.DataFrame:
     return table
 
 
-def _check_alignment(shape: Shape, dialect: Dialect, header_row: int) -> None:
-    if dialect.aligned_columns and shape.usual_width != shape.header_width:
+def _check_alignment(shape: Shape, text: _Text, header_row: int) -> None:
+    if text.dialect.aligned_columns and shape.usual_width != shape.header_width:
         raise InputError(
             f"line {header_row + 1}: spaces part the header into {shape.header_width} names, but "
             f"the rows into {shape.usual_width} fields. Save the log with commas or tabs."
+        )
+    if unwritten := [name for name in text.head[header_row][shape.usual_width :] if name]:
+        text.findings.doubts.append(
+            f"Most rows end before the column `{unwritten[0]}`. They were read from the left: "
+            "check that their values stand under the right headers."
         )
 
 

@@ -63,5 +63,6 @@ def _sheet_grid(sheet: calamine.CalamineSheet) -> Grid:
 
 def _rows_below(sheet: calamine.CalamineSheet, header_row: int) -> pd.DataFrame:
     rows = sheet.to_python(skip_empty_area=False)
-    cells = pd.DataFrame(rows[header_row + 1 :], index=range(header_row + 2, len(rows) + 1))
+    numbers, positions = range(header_row + 2, len(rows) + 1), range(len(rows[header_row]))
+    cells = pd.DataFrame(rows[header_row + 1 :], index=numbers, columns=positions)
     return cells.mask(cells.eq(""))
