@@ -12,13 +12,14 @@ import pandas as pd
 import pyarrow as pa
 
 from cellgauge.errors import InputError
-from cellgauge.logs.cells import Column, parse_regular
+from cellgauge.logs.cells import Column
 from cellgauge.logs.dialect import Dialect, dialect_of
 from cellgauge.logs.encodings import encoding_of
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import HEAD_ROWS, Grid, head_of
 from cellgauge.logs.lines import Block, read_blocks
 from cellgauge.logs.packing import Source
+from cellgauge.logs.regular import parsed_blocks
 from cellgauge.logs.widths import LineFitter, Shape, shape_of
 
 # Text holds a stray control character at most; about 3 % of compressed bytes are such.
@@ -77,7 +78,7 @@ def _rows_below(text: _Text, header_row: int) -> pd.DataFrame:
     fitter = LineFitter(shape, text.dialect, text.findings)
     columns = [Column(text.dialect.decimal_comma) for _ in range(shape.header_width)]
     before = ""
-    for block in text.blocks_below(header_row):
+    for block, cells in parsed_blocks(text.blocks_below(header_row), columns, shape, text.dialect):
         if block.is_unended and _ends_inside_a_number(before, block.text):
             fitter.expect_more_samples()
             text.findings.doubts.append(
@@ -85,7 +86,6 @@ def _rows_below(text: _Text, header_row: int) -> pd.DataFrame:
                 "left out."
             )
             break
-        cells = _regular_cells(block, columns, shape, text.dialect)
         if cells is None or fitter.is_after_short_line:
             cells = _fitted_cells(block, fitter)
         for column, more in zip(columns, cells, strict=True):
@@ -122,23 +122,6 @@ def _last_decimals(line: str) -> int:
     # A comma counts as a decimal mark only after another separator.
     found = re.search(r"(?:\.|[\t;|]-?\d+,)(\d+)$", line)
     return len(found[1]) if found else 0
-
-
-def _regular_cells(
-    block: Block, columns: list[Column], shape: Shape, dialect: Dialect
-) -> list[pa.Array] | None:
-    """The block's columns, if all its lines have the usual width and nothing beyond the header."""
-    if '"' in block.text and (block.text.count('"') % 2 or ' "' in block.text):
-        return None
-    beyond = [pa.null()] * (shape.usual_width - shape.header_width)
-    types = [column.type for column in columns[: shape.usual_width]]
-    cells = parse_regular(block.text, types + beyond, dialect)
-    cells = cells or parse_regular(block.text, [pa.string()] * len(types) + beyond, dialect)
-    # Fewer rows than lines mean that a quote swallowed some.
-    if cells is None or len(cells[0]) != block.line_count:
-        return None
-    unwritten = [pa.nulls(block.line_count, column.type) for column in columns[len(types) :]]
-    return cells[: len(types)] + unwritten
 
 
 def _fitted_cells(block: Block, fitter: LineFitter) -> list[pa.Array]:

@@ -39,8 +39,8 @@ def shape_of(head: Sequence[Sequence[str]], header_row: int) -> Shape:
     samples = [row for row in head[header_row + 1 :] if is_mostly_values(row)] or [header]
     indent = len(list(takewhile(lambda field: not field.strip(), header)))
     inner = [row for row in samples if not "".join(row[:indent]).strip()]
-    # Where every row fills those fields, they are a nameless index such as pandas writes.
-    samples, indent = (inner, indent) if inner else (samples, 0)
+    # Where nearly every row fills those fields, they are a nameless index such as pandas writes.
+    samples, indent = (inner, indent) if 4 * len(inner) > len(samples) else (samples, 0)
     counts = Counter(map(len, samples))
     usual = max(counts, key=lambda width: (counts[width], width == len(header), width))
     values = median_low(sum(map(is_value, row)) for row in samples)
