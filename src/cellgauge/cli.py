@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import gc
+import json
 import sys
 import warnings
 from enum import StrEnum
@@ -14,6 +15,18 @@ import typer
 from typer import Argument, Option
 
 from cellgauge import __version__
+from cellgauge.cli_options import (
+    PICTURE_ENDINGS,
+    ExtraLogs,
+    Force,
+    LogFile,
+    LogFiles,
+    ModelFile,
+    ReaderSettings,
+    StudyFolder,
+    read_options,
+    spelled_out,
+)
 from cellgauge.errors import CheckError, InputError, located
 
 if TYPE_CHECKING:
@@ -37,15 +50,6 @@ class EngineName(StrEnum):
     C = "c"
 
 
-StudyFolder = Annotated[Path, Argument(metavar="STUDY", help="A folder with a params.yaml.")]
-ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model file from models/.")]
-LogFile = Annotated[Path, Argument(metavar="LOG", help="A cycler's or a logger's file.")]
-ExtraLogs = Annotated[
-    list[Path] | None, Option("--log", help="Verify on this log too; repeatable.")
-]
-Force = Annotated[bool, Option("--force", help="Replace what is there.")]
-
-
 def _show_version(asked: bool) -> None:
     if asked:
         print(f"cellgauge {__version__}")
@@ -59,6 +63,92 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+@app.command()
+def inspect(
+    log_files: LogFiles,
+    plot: Annotated[
+        str | None, Option(metavar="[PICTURE]", help="Draw the log; by default into LOG.png here.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    settings: ReaderSettings = None,
+) -> None:
+    """Show what a log holds, what was inferred, and what to check."""
+    from cellgauge.logs.reader import read_files
+    from cellgauge.study.inspection import inspection, show
+
+    name = ", ".join(map(str, log_files))
+    reading = read_files(log_files, read_options(settings))
+    facts = inspection(name, reading)
+    if as_json:
+        print(json.dumps(facts, indent=2))
+    else:
+        show(facts)
+    if plot is not None:
+        from cellgauge.evaluation.log_plot import plot_log
+
+        picture = Path(plot or f"{log_files[0].name}.png")
+        if not picture.name.lower().endswith(PICTURE_ENDINGS):
+            raise InputError(f"{picture}: end the name in one of {', '.join(PICTURE_ENDINGS)}.")
+        plot_log(log_files[0].name, reading.table, picture)
+        print(f"Drew {picture}.", file=sys.stderr)
+
+
+@app.command()
+def convert(
+    log_files: LogFiles,
+    output: Annotated[
+        Path, Option("--output", "-o", help="Ends in .bdf.csv, .bdf.csv.gz or .bdf.parquet.")
+    ],
+    settings: ReaderSettings = None,
+    force: Force = False,
+) -> None:
+    """Write a log in the Battery Data Format."""
+    from cellgauge import terminal
+    from cellgauge.files import refuse_overwriting_inputs
+    from cellgauge.logs.bdf import write_bdf
+    from cellgauge.logs.reader import read_files
+
+    refuse_overwriting_inputs(output, *log_files)
+    if output.exists() and not force:
+        raise InputError(f"{output}: already there. Choose another name, or add --force.")
+    reading = read_files(log_files, read_options(settings))
+    write_bdf(reading.table, output)
+    for note in reading.notes:
+        terminal.say(f"Inferred: {note}")
+    for doubt in reading.doubts:
+        terminal.warn(doubt)
+    terminal.say(f"Wrote {len(reading.table):,} rows of {reading.format} to {output}.")
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The new study's folder.")],
+    logs: Annotated[list[Path], Option(metavar="PATH...", help="Files, folders or zips.")],
+    capacity_ah: Annotated[float, Option(help="The rated capacity.")],
+    test: Annotated[
+        list[str] | None,
+        Option(metavar="GLOB...", help="The logs to test on; else some are drawn."),
+    ] = None,
+    voltage_min_v: Annotated[float | None, Option(help="If not read off the logs.")] = None,
+    voltage_max_v: Annotated[float | None, Option(help="If not read off the logs.")] = None,
+    starts_full: Annotated[
+        bool, Option("--starts-full", help="Each log that opens with a discharge starts full.")
+    ] = False,
+    settings: ReaderSettings = None,
+) -> None:
+    """Make a study from your logs."""
+    from cellgauge.study.starter.create import create_study
+    from cellgauge.study.starter.plan import Known
+
+    cell = {
+        "capacity_ah": capacity_ah,
+        "voltage_min_v": voltage_min_v,
+        "voltage_max_v": voltage_max_v,
+    }
+    given = {name: value for name, value in cell.items() if value is not None}
+    create_study(folder, logs, Known(given, starts_full), test or [], read_options(settings))
 
 
 @app.command()
@@ -115,6 +205,7 @@ def predict(
     output: Annotated[Path, Option("--output", "-o", help="The CSV file to write.")],
     engine: Annotated[EngineName, Option(help="What runs the model.")] = EngineName.PYTHON,
     initial_soc_percent: Annotated[float | None, Option(help="The start, if known.")] = None,
+    settings: ReaderSettings = None,
 ) -> None:
     """Estimate the SOC along a log."""
     from cellgauge.estimators.model import load_model
@@ -122,7 +213,7 @@ def predict(
     from cellgauge.files import refuse_overwriting_inputs, replacing_file
 
     refuse_overwriting_inputs(output, model_file, log_file)
-    model, log = load_model(model_file), _read([log_file])[str(log_file)]
+    model, log = load_model(model_file), _read([log_file], settings)[str(log_file)]
     with exported_engine(engine.value, model) as runner, located(log_file):
         estimates = model.predict(log, initial_soc_percent, engine=runner)
     with replacing_file(output) as draft:
@@ -162,10 +253,11 @@ def verify(
         raise typer.Exit(FAILED_CHECK)
 
 
-def _read(paths: list[Path]) -> dict[str, pd.DataFrame]:
+def _read(paths: list[Path], settings: list[str] | None = None) -> dict[str, pd.DataFrame]:
     from cellgauge.logs.reader import read_log
 
-    return {str(path): read_log(path) for path in paths}
+    options = read_options(settings).model_dump(exclude_defaults=True)
+    return {str(path): read_log(path, **options) for path in paths}
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
@@ -181,7 +273,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     try:
-        app(prog_name="cellgauge")
+        app(spelled_out(sys.argv[1:]), prog_name="cellgauge")
     except (InputError, CheckError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED_CHECK)

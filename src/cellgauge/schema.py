@@ -95,13 +95,18 @@ def _reason(fault: ErrorDetails) -> str:
 
 
 def read_yaml(path: Path) -> Any:
+    content = read_bytes(path)
+    try:
+        return parse_yaml(content.decode("utf-8-sig"), path)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.") from None
+
+
+def parse_yaml(text: str, path: object) -> Any:
     """Plain data from YAML 1.2, read as DVC reads it. Tags build no objects."""
     try:
-        return YAML(typ="rt").load(read_bytes(path).decode("utf-8-sig"))
-    except UnicodeDecodeError as error:
-        raise InputError(
-            f"{path}: byte {error.start} is not UTF-8. Save the file as UTF-8."
-        ) from None
+        return YAML(typ="rt").load(text)
     except MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(

@@ -6,7 +6,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-SOURCE_SUFFIXES = (".py", ".c", ".h", ".j2")
+SOURCE_SUFFIXES = (".py", ".c", ".h", ".j2", ".yaml")
 
 
 @cache

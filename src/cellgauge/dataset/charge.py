@@ -53,7 +53,7 @@ def net_charge_ah(log: pd.DataFrame, cell: Cell) -> Charge:
     counted_ah, note = _checked(counted_ah, integral_ah, step_s, log, cell)
     counted = np.isfinite(counted_ah)
 
-    gap, rested = _gaps(step_s), _rested(column(log, col.VOLTAGE), current_a, cell)
+    gap, rested = gaps(step_s), _rested(column(log, col.VOLTAGE), current_a, cell)
     # A counter that stands still over a long gap may have been switched off with the logger.
     moved = np.abs(counted_ah) > COUNTER_SLACK_SHARE * cell.capacity_ah
     bridged = (step_s <= LONG_GAP_S) & (counted | _steady_load(current_a, cell))
@@ -117,7 +117,7 @@ def _along(counted_ah: Floats, integral_ah: Floats) -> float:
     return float(np.where(refused, integral_ah, counted_ah) @ np.sign(integral_ah))
 
 
-def _gaps(step_s: Floats) -> Mask:
+def gaps(step_s: Floats) -> Mask:
     padded_s = np.pad(step_s, 1)
     beside_s = np.maximum(padded_s[:-2], padded_s[2:])
     return (step_s > LONG_GAP_S) | ((step_s > SHORT_STEP_S) & (step_s > GAP_RATIO * beside_s))

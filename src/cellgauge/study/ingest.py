@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,9 +14,13 @@ from cellgauge import terminal
 from cellgauge.errors import InputError
 from cellgauge.logs.joining import join_readings
 from cellgauge.logs.reader import read_file
+from cellgauge.parallel import mapped
 from cellgauge.study.folder import Study
 from cellgauge.study.params import LogFiles
 from cellgauge.study.store import Facts, save_tables
+
+# Reading this much takes longer than starting a process for each core.
+MUCH_BYTES = 20 * 2**20
 
 
 @dataclass(frozen=True)
@@ -33,13 +37,12 @@ def ingest(study: Study) -> None:
     formats: Counter[str] = Counter()
 
     def tables() -> Iterator[tuple[Facts, pd.DataFrame]]:
-        with terminal.progress() as progress:
-            for source in progress.track(sources, description="Reading"):
-                facts, table = _read(source)
-                formats[facts["format"]] += len(source.files)
-                for doubt in facts["doubts"]:
-                    terminal.warn(f"{source.name}: {doubt}")
-                yield facts, table
+        heavy = is_much(path for source in sources for path in source.files.values())
+        for facts, table in mapped(_read, sources, "Reading", heavy=heavy):
+            formats[facts["format"]] += len(facts["sha256"])
+            for doubt in facts["doubts"]:
+                terminal.warn(f"{facts['name']}: {doubt}")
+            yield facts, table
 
     save_tables(study.ingested, tables())
     counts = ", ".join(f"{count} × {name}" for name, count in formats.items())
@@ -82,9 +85,17 @@ def _matches(folder: Path, pattern: str) -> dict[str, Path]:
         found = [folder / pattern] if (folder / pattern).is_file() else list(folder.glob(pattern))
     except (ValueError, IndexError, OSError) as error:
         raise InputError(f"params.yaml: the `path` {pattern!r} is no pattern ({error}).") from None
-    # Finder and Excel leave such files beside the real ones.
-    logs = (path for path in found if path.is_file() and not path.name.startswith((".", "~$")))
-    return dict(sorted((path.relative_to(folder).as_posix(), path) for path in logs))
+    names = sorted(path.relative_to(folder) for path in found if path.is_file())
+    return {name.as_posix(): folder / name for name in names if not is_hidden(name)}
+
+
+def is_hidden(name: Path) -> bool:
+    """Finder, Excel and git leave such files beside the real ones."""
+    return any(part.startswith((".", "~$", "__MACOSX")) for part in name.parts)
+
+
+def is_much(paths: Iterable[Path]) -> bool:
+    return sum(path.stat().st_size for path in paths) > MUCH_BYTES
 
 
 def _read(source: Source) -> tuple[Facts, pd.DataFrame]:
@@ -99,11 +110,11 @@ def _read(source: Source) -> tuple[Facts, pd.DataFrame]:
         "rows": len(reading.table),
         "notes": reading.notes,
         "doubts": reading.doubts,
-        "sha256": [_sha256(path) for path in source.files.values()],
+        "sha256": [sha256_of(path) for path in source.files.values()],
     }
     return facts, reading.table
 
 
-def _sha256(path: Path) -> str:
+def sha256_of(path: Path) -> str:
     with path.open("rb") as content:
         return hashlib.file_digest(content, "sha256").hexdigest()

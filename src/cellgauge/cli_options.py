@@ -1,0 +1,63 @@
+"""Arguments that several commands share, and spellings that click cannot parse by itself."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from cellgauge.logs.options import ReadOptions
+
+# These take every word up to the next option, so that the shell may expand a pattern.
+LIST_OPTIONS = ("--logs", "--test")
+PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".jpg")
+
+StudyFolder = Annotated[Path, Argument(metavar="STUDY", help="A folder with a params.yaml.")]
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model file from models/.")]
+LogFile = Annotated[Path, Argument(metavar="LOG", help="A cycler's or a logger's file.")]
+LogFiles = Annotated[list[Path], Argument(metavar="LOG...", help="A log, or the parts of one.")]
+ExtraLogs = Annotated[list[Path] | None, Option("--log", help="Verify on this log too.")]
+Force = Annotated[bool, Option("--force", help="Replace what is there.")]
+ReaderSettings = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="SETTING",
+        help="For the reader, as discharge_positive=true or 'units: {current_ampere: mA}'.",
+    ),
+]
+
+
+def spelled_out(words: Sequence[str]) -> list[str]:
+    """`--logs a b` as `--logs a --logs b`, and a bare `--plot` as one with no name."""
+    result: list[str] = []
+    option = ""
+    for word, following in zip(words, [*words[1:], ""], strict=False):
+        if word.startswith("-"):
+            option = word.partition("=")[0]
+        elif option in LIST_OPTIONS and result[-1] != option:
+            result.append(option)
+        bare = word == "--plot" and not following.lower().endswith(PICTURE_ENDINGS)
+        result.append("--plot=" if bare else word)
+    return result
+
+
+def read_options(settings: Sequence[str] | None) -> ReadOptions:
+    """Each setting is `key: value` as in params.yaml, or `key=value`, or `key.name=value`."""
+    from cellgauge.errors import InputError
+    from cellgauge.logs.options import ReadOptions
+    from cellgauge.schema import parse, parse_yaml
+
+    given: dict[str, Any] = {}
+    for setting in settings or ():
+        if not (found := re.fullmatch(r"\s*(\w+)(?:\.(\w+))?\s*[:=](.*)", setting)):
+            raise InputError(f"--set {setting!r} is not `key=value`, as in temperature_c=25.")
+        key, name, text = found.groups()
+        value = {name: text.strip()} if name else parse_yaml(text, f"--set {key}")
+        both_maps = isinstance(value, dict) and isinstance(given.get(key), dict)
+        given[key] = {**given[key], **value} if both_maps else value
+    return parse(ReadOptions, given, "--set", "")

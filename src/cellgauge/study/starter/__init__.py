@@ -1,0 +1,1 @@
+"""`cellgauge init`: from a heap of logs to a study that runs."""

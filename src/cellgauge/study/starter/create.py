@@ -1,0 +1,150 @@
+"""Write a new study, and tell what was decided."""
+
+from __future__ import annotations
+
+import io
+import shutil
+import tempfile
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import jinja2
+from ruamel.yaml import YAML
+
+from cellgauge import terminal
+from cellgauge.dataset.cell import Cell
+from cellgauge.dataset.coverage import shortfalls
+from cellgauge.dataset.runs import Run
+from cellgauge.dataset.splits import assign
+from cellgauge.errors import InputError
+from cellgauge.files import replacing_folder, write_text
+from cellgauge.logs.columns import TIME
+from cellgauge.logs.options import ReadOptions
+from cellgauge.schema import parse
+from cellgauge.study.starter.gather import gather, matching, read_all
+from cellgauge.study.starter.models import inputs_for, models_for
+from cellgauge.study.starter.plan import Known, Plan, make_plan
+
+TEMPLATES = Path(__file__).parents[1] / "templates"
+# What a study writes, now or when it runs. None of it may be the user's already.
+OWN_PATHS = ("params.yaml", "dvc.yaml", ".dvc", "data/raw", "models", "export", "reports")
+DVC_CONFIG = "[core]\n    no_scm = true\n    analytics = false\n    check_update = false\n"
+GIT_IGNORE = "/.dvc/cache/\n/.dvc/tmp/\n/data/\n/mlflow.db*\n/mlartifacts/\n/dvc_plots/\n"
+UNUSED = "unused"
+# A gauge gains nothing from faster samples, and training would take ten times as long.
+SAMPLE_PERIOD_S = 1
+
+
+def create_study(
+    folder: Path,
+    paths: Sequence[Path],
+    known: Known,
+    test_patterns: Sequence[str],
+    options: ReadOptions,
+) -> None:
+    refuse_taken(folder)
+    wide = {"voltage_min_v": 1e-3, "voltage_max_v": 2000}
+    parse(Cell, wide | dict(known.cell), "init", "Correct the option of that name.")
+    with tempfile.TemporaryDirectory(prefix="cellgauge-") as scratch:
+        files = gather(paths, Path(scratch))
+        tests = matching(files, test_patterns)
+        found = list(read_all(files, options, known.cell["capacity_ah"]))
+        unread = {one.name: one.fault for one in found if one.table is None}
+        logs = {one.name: one.table for one in found if one.table is not None}
+        if not logs:
+            reasons = "".join(f"\n  {name}: {why}" for name, why in list(unread.items())[:5])
+            raise InputError(f"None of the {len(files)} file(s) can be used:{reasons}")
+        plan = make_plan(logs, known, tests)
+        # What the first run would refuse is refused now, before anything is written.
+        assign(plan.runs, plan.split, seed=0)
+        _copy_logs(files, plan, folder / "data" / "raw")
+    write_project(folder, _params(plan, folder.resolve().name, options))
+    for one in found:
+        for doubt in one.doubts:
+            terminal.warn(f"{one.name}: {doubt}")
+    _tell(plan, unread | plan.left_out, folder)
+
+
+def refuse_taken(folder: Path) -> None:
+    if folder.is_file():
+        raise InputError(f"{folder}: this is a file. Name the folder for the new study first.")
+    for name in OWN_PATHS:
+        if (folder / name).exists():
+            raise InputError(f"{folder / name}: already there. Give `init` a new folder.")
+
+
+def write_project(folder: Path, params: str) -> None:
+    write_text(folder / ".dvc" / "config", DVC_CONFIG)
+    write_text(folder / "dvc.yaml", (TEMPLATES / "dvc.yaml").read_text(encoding="utf-8"))
+    if not (folder / ".gitignore").exists():
+        write_text(folder / ".gitignore", GIT_IGNORE)
+    write_text(folder / "params.yaml", params)
+
+
+def _place(run: Run, plan: Plan) -> str:
+    return run.role + ("-from-full" if run.name in plan.taken_as_full else "")
+
+
+def _copy_logs(files: Mapping[str, Path], plan: Plan, raw: Path) -> None:
+    places = {run.name: _place(run, plan) for run in plan.runs}
+    with replacing_folder(raw) as draft:
+        for name, path in files.items():
+            target = draft / places.get(name, UNUSED) / name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, target)
+
+
+def _params(plan: Plan, title: str, options: ReadOptions) -> str:
+    entries = []
+    for place, count in sorted(Counter(_place(run, plan) for run in plan.runs).items()):
+        role = place.removesuffix("-from-full")
+        known = {"starts_full": True} if role != place else {}
+        entry = {"path": f"{place}/**/*", "role": role, **known}
+        entries.append((entry | options.model_dump(mode="json", exclude_defaults=True), count))
+    dense = any(run.table[TIME].diff().median() < SAMPLE_PERIOD_S / 2 for run in plan.runs)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES), trim_blocks=True, keep_trailing_newline=True
+    )
+    environment.filters["flow"] = _flow
+    return environment.get_template("params.yaml.j2").render(
+        title=title,
+        cell=plan.cell,
+        entries=entries,
+        sample_period_s=SAMPLE_PERIOD_S if dense else None,
+        basis=plan.labels.basis,
+        split=plan.split.by,
+        inputs=inputs_for(plan),
+        models=models_for(plan),
+    )
+
+
+def _flow(value: object) -> str:
+    """As YAML on one line, quoted where it must be."""
+    yaml, text = YAML(), io.StringIO()
+    yaml.default_flow_style, yaml.width = True, 10_000
+    yaml.dump([value], text)
+    return text.getvalue().strip()[1:-1]
+
+
+def _tell(plan: Plan, left_out: Mapping[str, str], folder: Path) -> None:
+    cell = plan.cell
+    for name, why in left_out.items():
+        terminal.warn(f"Not used: {name}: {why}")
+    taper = (
+        f"CV down to {cell.cutoff_current_a:g} A" if cell.cutoff_current_a else "no CV phase seen"
+    )
+    terminal.say(f"Cell: {cell.voltage_min_v:g} to {cell.voltage_max_v:g} V, {taper}.")
+    roles = Counter[str](run.role for run in plan.runs) + Counter({UNUSED: len(left_out)})
+    terminal.say(f"Logs: {', '.join(f'{count} {role}' for role, count in sorted(roles.items()))}.")
+    if plan.taken_as_full:
+        terminal.say(
+            f"{len(plan.taken_as_full)} are taken to start full, by their voltage under load or by "
+            "--starts-full. Check those in data/raw/*-from-full."
+        )
+    if plan.split.by == "row":
+        terminal.warn("No log can be spared for testing, so errors will look too small. Add one.")
+    terminal.say(f"Models: {', '.join(models_for(plan))}.")
+    if gaps := list(shortfalls(plan.training, cell)):
+        terminal.say("What the training logs lack:" + "".join(f"\n  - {gap}" for gap in gaps))
+    terminal.say(f"Wrote {folder / 'params.yaml'}. Next: cellgauge run {folder}")
