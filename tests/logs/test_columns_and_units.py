@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from cellgauge import InputError, read_log
 
@@ -60,7 +62,7 @@ def test_cell_voltages_of_a_pack_are_kept_in_order(read):
         ("t,V\n0,3.7\n1,inf\n", "line 3, column `V`: `inf` is not a finite", "Correct"),
         ("t,U (kV)\n0,3.7\n", "`kV` is not a known unit", "V, mV"),
         ("t,U\n0,3700\n", "3700 are unlikely in V", "{voltage_volt: UNIT}"),
-        ("t,U,I\n0,3.7,1500\n", "1500 are unlikely in A", "{current_ampere: UNIT}"),
+        ("t,U,I\n0,3.7,250\n", "250 are unlikely in A", "{current_ampere: UNIT}"),
     ],
 )
 def test_a_refusal_gives_the_fault_and_the_way_out(refusal, content, fault, way_out):
@@ -90,7 +92,6 @@ def test_a_mistyped_option_is_refused_with_the_right_word(write, options, hint):
 @pytest.mark.parametrize(
     ("content", "doubt"),
     [
-        ("t (s),V,I\n0,3.7,250\n", "values such as 250"),
         ("t (s),V,Shunt (mA)\n0,3.7,250\n", "may be in `Shunt (mA)`"),
         ("t (s),V,I\n0,3.7,\n", "`I` is empty"),
     ],
@@ -99,10 +100,42 @@ def test_a_current_that_may_be_wrong_or_missed_is_doubted(read, content, doubt):
     assert doubt in read(content).doubts[0]
 
 
-def test_an_empty_field_keeps_its_row_and_is_warned_of(write):
-    with pytest.warns(UserWarning, match=r"log\.csv: voltage_volt has no value in 1 .* line 3"):
-        table = read_log(write("t (s),V\n0,3.7\n1,\n2,3.6\n"))
-    np.testing.assert_array_equal(table["voltage_volt"], [3.7, np.nan, 3.6])
+def test_an_empty_field_keeps_its_row_and_is_noted(read):
+    reading = read("t (s),V\n0,3.7\n1,\n2,3.6\n")
+    np.testing.assert_array_equal(reading.table["voltage_volt"], [3.7, np.nan, 3.6])
+    assert "no value in 1 row(s), first at line 3" in " ".join(reading.notes)
+    assert not reading.doubts
+
+
+def test_many_empty_fields_are_warned_of(write):
+    with pytest.warns(UserWarning, match=r"log\.csv: voltage_volt has no value in 2 "):
+        read_log(write("t (s),V\n0,3.7\n1,\n2,\n3,3.6\n"))
+
+
+@given(
+    amperes=st.floats(-20, 20),
+    unit=st.sampled_from([("A", 1), ("mA", 1e3), ("µA", 1e6), ("uA", 1e6)]),
+    form=st.sampled_from(["I ({})", "Current[{}]", "current_{}", "I / {}", " CURRENT({}) "]),
+)
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+def test_a_unit_in_any_spelling_gives_the_same_amperes(read, amperes, unit, form):
+    table = read(f"t (s),V,{form.format(unit[0])}\n0,3.7,{amperes * unit[1]}\n").table
+    assert table["current_ampere"].tolist() == pytest.approx([amperes])
+
+
+def test_the_first_sensor_that_is_plugged_in_is_read(read):
+    table = read("t,V,T1 (C),T2 (C)\n0,3.7,-2500,21\n1,3.7,-2500,-127\n").table
+    np.testing.assert_array_equal(table["surface_temperature_celsius"], [21, np.nan])
+
+
+def test_temperature_on_its_own_rows_reaches_only_later_measurements(read):
+    table = read("t,V,Temp\n0,3.7,\n1,,20\n2,3.6,\n3,,21\n4,3.5,\n").table
+    np.testing.assert_array_equal(table, [[0, 3.7, np.nan], [2, 3.6, 20], [4, 3.5, 21]])
+
+
+@pytest.mark.parametrize("table", ["0,3.7\n1,3.6\n", "a,b\n0,3.7\n", "t,x\n0,3.7\n", ""])
+def test_no_refusal_quotes_the_preamble(refusal, table):
+    assert "Lovelace" not in refusal("Date,today\nOperator,Ada Lovelace\n" + table)
 
 
 def test_an_empty_optional_column_is_left_out(read):

@@ -36,9 +36,44 @@ def test_a_setting_that_the_voltage_contradicts_is_followed_but_doubted(read):
     assert "Check the setting" in reading.doubts[0]
 
 
-def test_a_current_logged_without_sign_is_doubted(read):
+@pytest.mark.parametrize("headers", [PLAIN, BDF])
+def test_a_current_logged_without_sign_or_state_is_refused(refusal, headers):
     current_a = np.tile([0.0, -1, 0, 1], 8)
-    assert "does not show which sign" in read(logged(current_a, np.sign(current_a))).doubts[0]
+    assert "without sign" in refusal(logged(current_a, np.sign(current_a), headers))
+
+
+def test_a_sign_that_a_plain_file_leaves_open_is_refused(refusal):
+    rows = "".join(f"{time_s},3.3,1\n" for time_s in range(20))
+    assert "Set `discharge_positive`" in refusal("t (s),V,I (A)\n" + rows)
+
+
+def test_one_way_counters_give_an_unsigned_current_its_sign(read):
+    rows = "".join(f"{n},3.3,1,{min(n, 6)},{max(n - 6, 0)}\n" for n in range(13))
+    table = read("t (h),V,I,Charge Capacity,Discharge Capacity\n" + rows).table
+    assert table["current_ampere"].tolist() == [1] * 7 + [-1] * 6
+
+
+@pytest.mark.parametrize(
+    "counter_ah",
+    [
+        pytest.param([0, 1, 2, 3, 2, 1, 0, -1], id="signed"),
+        pytest.param([0, 1, 2, 3, -1, -2, -3, -4], id="signed, each step"),
+        pytest.param([0, 1, 2, 3, 1, 2, 3, 4], id="unsigned, each step"),
+        pytest.param([0, 1, 2, 3, 4, 5, 6, 7], id="throughput"),
+    ],
+)
+def test_a_lone_counter_is_read_in_the_way_that_agrees_with_the_current(read, counter_ah):
+    steps = [1, 2, 2, 2, 3, 3, 3, 3]
+    columns = {"t (h)": range(8), "V": 3.7, "I": [0, 1, 1, 1, -1, -1, -1, -1], "Step": steps}
+    content = pd.DataFrame(columns | {"Capacity (Ah)": counter_ah}).to_csv(index=False)
+    table = read(content, discharge_positive=False).table
+    assert table["net_capacity_ah"].tolist() == [0, 1, 2, 3, 2, 1, 0, -1]
+
+
+def test_charge_counted_across_a_gap_in_the_logging_is_kept(read):
+    rows = "0,4,0,0\n1,4,-1,-1\n2,4,0,-1\n900,3.8,0,-500\n901,3.8,-1,-501\n"
+    table = read("t (s),V,I,Capacity (As)\n" + rows, discharge_positive=False).table
+    assert table["net_capacity_ah"].iloc[-1] == pytest.approx(-501 / 3600)
 
 
 @pytest.mark.parametrize(

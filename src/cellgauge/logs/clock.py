@@ -21,6 +21,8 @@ from cellgauge.logs.wall_clock import DATE_FORM, WallClock, is_serial, read_wall
 UNIT_TOLERANCE = 3.0
 # Clocks are compared over stretches, so that neither rounding nor a pause decides.
 STRETCH_S, MOST_STRETCHES = 300.0, 21
+# In fewer rows than this, one pause can pass for another unit.
+FEWEST_PACED_ROWS = 10
 # Unlabelled steps outside this range are as likely hours, or milliseconds, as seconds.
 LIKELY_STEP_S = (0.005, 200.0)
 
@@ -93,7 +95,7 @@ def _elapsed_s(column: RawColumn, wall: WallClock | None, findings: Findings) ->
     values = numbers(column)
     seen = _unit_by_clock(values, wall.unix_s) if wall else None
     stated = find_unit(col.TIME, column.header.unit)
-    if seen and stated and seen is not stated:
+    if seen and stated and seen is not stated and values.size >= FEWEST_PACED_ROWS:
         raise _open_unit(column, f"is in {seen.symbol} by the wall clock, not {stated.symbol}")
     if seen and not column.has_unit:
         findings.notes.append(

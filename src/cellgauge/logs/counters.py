@@ -72,7 +72,12 @@ def _net_charge_ah(table: pd.DataFrame, starts: Mask, findings: Findings) -> Flo
         tried.append((_disagreement(count.net_ah, moved_ah, logged), count))
         if tried[-1][0] < CLOSE_SHARE:
             break
-    share, best = min(tried, key=lambda pair: pair[0])
+    least = min(share for share, _ in tried)
+    share, best = next(pair for pair in tried if pair[0] <= least + CLOSE_SHARE)
+    if share > DOUBTFUL_SHARE:
+        # When within one interval the current began to flow is not known.
+        sizes_ah = np.abs(moved_ah[logged])
+        share -= sizes_ah.max() / sizes_ah.sum()
     kept = share < UNRELATED_SHARE or col.NET_CAPACITY in table
     if kept:
         findings.notes.append(f"{col.NET_CAPACITY} is {best.source}.")

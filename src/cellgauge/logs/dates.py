@@ -56,7 +56,8 @@ def duration_seconds(cells: pd.Series) -> Floats:
         return np.asarray(cells.dt.total_seconds(), dtype=float)
     parts = _parts(cells, _DURATION)
     days_s = _number(parts, "d") * SECONDS_PER_DAY
-    return days_s + _time_of_day_s(parts, _number(parts, "h")) + _number(parts, "ms") / 1e3
+    within_s = _time_of_day_s(parts, _number(parts, "h"))
+    return np.asarray(days_s + within_s + _number(parts, "ms") / 1e3)
 
 
 def date_readings(cells: pd.Series, order: str | None) -> dict[str, Floats]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from cellgauge.errors import InputError, suggestion
 from cellgauge.logs import columns as col
 from cellgauge.logs.findings import Findings
-from cellgauge.logs.grid import Grid
+from cellgauge.logs.grid import Grid, is_mostly_values, is_value
 from cellgauge.logs.labels import (
     Header,
     is_number,
@@ -51,9 +51,15 @@ class Layout:
     def heads_numbers(self) -> bool:
         """Whether this is a table's header, and not a line of a preamble."""
         below = self.grid.head[self.row + 1 : self.row + 1 + ROWS_TO_FIRST_SAMPLE]
-        filled = [[cell for cell in row if cell.strip()] for row in below]
-        rows = [row for row in filled if row][self.has_unit_row :]
-        return bool(rows) and all(re.match(r"\s*[-+.]?\d", row[0]) for row in rows[:2])
+        samples = [row for row in below if is_mostly_values(row)]
+        return bool(samples) and sum(map(is_value, samples[0])) <= len(self.headers) + 1
+
+    @property
+    def may_be_quoted(self) -> bool:
+        """A line of a preamble, which may name people, must not be listed as if it were headers."""
+        named_apart = self.grid.container not in ("CSV", "workbook")
+        is_known = any(name in self.candidates for name in _ESSENTIAL)
+        return self.is_log or named_apart or (self.heads_numbers and is_known)
 
 
 def find_layouts(grids: Sequence[Grid], mapped: Mapping[str, str]) -> list[Layout]:
@@ -63,14 +69,14 @@ def find_layouts(grids: Sequence[Grid], mapped: Mapping[str, str]) -> list[Layou
     layouts = [layout for grid in grids if (layout := _best_layout(grid, mapped))]
     if not layouts:
         raise InputError(
-            "no header was found above a table of numbers. Add a row that names the columns, "
-            "such as `time (s),voltage (V),current (A)`."
+            "no header with a time or voltage column was found above a table of numbers. Add a "
+            f"row such as `time (s),voltage (V)`, or name them with "
+            f"`columns: {{{col.TIME}: HEADER, {col.VOLTAGE}: HEADER}}`."
         )
     logs = [layout for layout in layouts if layout.is_log]
     # With no log among them, the nearest miss is passed on, to be refused for what it lacks.
     logs = logs or [max(layouts, key=lambda layout: len(layout.candidates))]
-    logs = [log for log in logs if log.grid.sheet.startswith(log.profile.data_sheets)] or logs
-    return logs
+    return [log for log in logs if log.grid.sheet.startswith(log.profile.data_sheets)] or logs
 
 
 def _best_layout(grid: Grid, mapped: Mapping[str, str]) -> Layout | None:
@@ -82,8 +88,7 @@ def _best_layout(grid: Grid, mapped: Mapping[str, str]) -> Layout | None:
         layout = _layout(grid, row, mapped)
         if layout.is_log and layout.heads_numbers:
             return layout
-        # A refusal lists the headers, so a line of a preamble must not pass for them.
-        if layout.is_log or layout.heads_numbers or grid.container not in ("CSV", "workbook"):
+        if layout.may_be_quoted:
             misses.append(layout)
     return max(misses, key=lambda miss: (miss.is_log, len(miss.candidates)), default=None)
 

@@ -50,6 +50,8 @@ def parse_header(position: int, text: str) -> Header:
     # Only the letter case or the unit tells T, temperature, from t, time.
     if name.strip() == "T" and not find_unit(col.TIME, unit):
         name = "temperature"
+    # BioLogic's |I| and <I> are other quantities than I.
+    name = re.sub(r"<(.+)>", r"mean\1", re.sub(r"\|(.+)\|", r"abs\1", name))
     name = re.sub(r"[\W_]", "", name.lower())
     # What is left of ℃ in a code page that lacks it.
     unit = unit if unit.strip("?\N{REPLACEMENT CHARACTER}") else ""

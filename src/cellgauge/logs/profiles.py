@@ -19,7 +19,7 @@ COMMON_NAMES: Mapping[str, str] = {
     col.SURFACE_TEMPERATURE: r"(surface|batt?|battery|cell)temp(erature)? temp(erature?)?"
     r" (aux|surface|cell)?temp(erature?)?[at]?\d+|t\d+|t(batt?|cell|surf)|temperaturemeasured",
     col.AMBIENT_TEMPERATURE: r"(ambient|chamber)(temp(erature)?)?|tamb",
-    col.NET_CAPACITY: r"netcapacity cap(acity)?|ah|amph(ou)?rs?|ahaccu|charge",
+    col.NET_CAPACITY: r"netcapacity cap(acity)?|ah|amph(ou)?rs?|aha(cc|kk)u|charge",
     col.CYCLE: r"cycle(count|index|number|id)?|cyc|zyklus",
     col.STEP: r"stepcount",
     col.UNIX_TIME: r"unix(time)?|epoch(time)? date(and)?time|timestamp|zeitstempel"
@@ -27,7 +27,7 @@ COMMON_NAMES: Mapping[str, str] = {
     col.CHARGE_COUNTER: r"charg(e|ing)capacity|chg(ah|cap)",
     col.DISCHARGE_COUNTER: r"discharg(e|ing)capacity|disah|dchgcap",
     col.STEP_INDEX: r"step(index|id)?|schritt step(number|no)",
-    col.STEP_TIME: r"steptime|schrittzeit",
+    col.STEP_TIME: r"steptime|schritt(zeit|dauer)",
     col.STATE: r"state|status|zustand step(type|name) mode|md",
 }
 CELL_VOLTAGE_NAME = re.compile(r"cell(\d+)(?:voltage|v)?|(?:cellvoltagea?|vcell)(\d+)")
@@ -62,14 +62,14 @@ PROFILES = (
     ),
     Profile(
         "Landt",
-        marks=(r"test_time_s$|testtime/", r"channel_index|step_name|record$"),
+        marks=(r"test_time_s$|testtime", r"channel_index|step_name|systime"),
         names={col.UNIX_TIME: "datetimeisostring|systime"},
     ),
     Profile(
         "Neware",
         marks=(
             r"total[ _]time|relative time|time\s*(\(h:|$)",
-            r"datapoint|record (id|index|number|serial)|step[ _]type|cur\(|d?chg\. cap",
+            r"datapoint|record (id|index|number|serial)|step[ _]type|jumpto|d?chg\. cap",
         ),
         names={
             col.TIME: "totaltime relativetime",
@@ -78,6 +78,7 @@ PROFILES = (
             col.DISCHARGE_COUNTER: "capacitancedchg",
         },
         data_sheets=("record", "Detail_"),
+        base_units=False,
         layered=True,
     ),
     Profile(
@@ -103,7 +104,8 @@ PROFILES = (
         "BioLogic",
         marks=(r"time/", r"<?e(cell|we)(-ece)?>?/"),
         names={
-            col.VOLTAGE: "ecell eweece ewe",
+            col.VOLTAGE: "ecell meanecell eweece ewe meanewe",
+            col.CURRENT: "i meani",
             col.NET_CAPACITY: "qqo",
             col.CHARGE_COUNTER: "qcharge",
             col.DISCHARGE_COUNTER: "qdischarge",

@@ -31,7 +31,7 @@ def read_samples(layout: Layout, options: ReadOptions, findings: Findings) -> pd
     """Indexed by the file's line or row. The current still has the file's sign."""
     headers, grid = choose_columns(layout, options.columns, findings), layout.grid
     cells, layers = without_layers(_cells(layout), layout)
-    cells = sample_rows(cells, headers, layout, findings)
+    cells = cells if cells.empty else sample_rows(cells, headers, layout, findings)
     if cells.empty:
         return pd.DataFrame()
     for name in sorted(options.units.keys() - headers.keys()):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
+from cellgauge.arrays import Floats, Mask
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
 from cellgauge.logs.findings import Findings
@@ -146,6 +146,14 @@ def _verdict(share: float | None) -> bool | None:
     return None if share is None or 1 - CLEAR_SHARE < share < CLEAR_SHARE else share > 0.5
 
 
+def _stepped(current_a: Floats, threshold_a: float) -> Mask:
+    # In pieces, which spares a long log a copy of its current.
+    pieces = (
+        current_a[row : row + TYPICAL_ROWS + 1] for row in range(0, current_a.size, TYPICAL_ROWS)
+    )
+    return np.concatenate([np.abs(np.diff(piece)) > threshold_a for piece in pieces])
+
+
 def _share_opposed(voltage_v: Floats, current_a: Floats) -> float | None:
     """How much of the voltage's movement is against the current; None with too little of it."""
     both = np.isfinite(voltage_v) & np.isfinite(current_a)
@@ -155,11 +163,12 @@ def _share_opposed(voltage_v: Floats, current_a: Floats) -> float | None:
         return None
     sizes_a = np.abs(current_a[:: 1 + current_a.size // TYPICAL_ROWS])
     threshold_a = LOAD_FRACTION * (np.quantile(sizes_a, 0.99) or np.abs(current_a).max())
-    rise_a = np.diff(current_a)
-    stepped = (rise_a > threshold_a) | (rise_a < -threshold_a)
+    stepped = _stepped(current_a, threshold_a)
     rows = np.flatnonzero(stepped)
+    rows = rows[:: 1 + rows.size // TYPICAL_ROWS]
+    rise_a = current_a[rows + 1] - current_a[rows]
     # The best evidence is the ohmic jump at a step of the current.
-    votes = np.sign((voltage_v[rows + 1] - voltage_v[rows]) * rise_a[rows])
+    votes = np.sign((voltage_v[rows + 1] - voltage_v[rows]) * rise_a)
     if np.count_nonzero(votes) < FEWEST_VOTES:
         # Failing that, the drift under a steady load, over strides that rise above the noise.
         rows = np.flatnonzero(~stepped & (np.abs(current_a[1:]) > threshold_a))

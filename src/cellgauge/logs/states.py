@@ -25,7 +25,8 @@ def directions(states: pd.Series) -> Floats:
     """1 for charge, -1 for discharge, 0 for rest, and NaN for any other state."""
     codes, words = pd.factorize(states)
     # An empty field has the code -1, which picks the NaN at the end.
-    return np.array([*(_direction(str(word)) for word in words), np.nan])[codes]
+    ways = np.array([*(_direction(str(word)) for word in words), np.nan])
+    return np.asarray(ways[codes])
 
 
 def _direction(word: str) -> float:

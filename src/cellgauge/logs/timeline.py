@@ -11,6 +11,7 @@ from cellgauge.logs.counters import step_starts
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import Grid
 from cellgauge.logs.units import SECONDS_PER_HOUR
+from cellgauge.logs.values import TYPICAL_ROWS
 from cellgauge.logs.wall_clock import typical
 
 # A wall clock is often rounded to the minute.
@@ -101,21 +102,25 @@ def _restarts(time_s: Floats, before_s: Floats, starts: Mask) -> Mask:
     forward_s = steps_s[steps_s > 0]
     longest_s = np.quantile(forward_s, 0.99) if forward_s.size else 0.0
     stays = np.append(time_s[1:], -np.inf) <= before_s
+    halved = time_s < before_s / 2
     near_zero = time_s <= 2 * longest_s
-    return np.asarray((steps_s < 0) & near_zero & (starts | (stays & (time_s < before_s / 2))))
+    at_step = starts & (near_zero | halved)
+    return np.asarray((steps_s < 0) & (at_step | (stays & halved & near_zero)))
 
 
 def report_time(table: pd.DataFrame, grid: Grid, findings: Findings) -> None:
-    time_s = table[col.TIME].dropna()
-    steps_s = np.diff(time_s.to_numpy())
-    if back := np.count_nonzero(steps_s < 0):
+    time_s = table[col.TIME].dropna() if table[col.TIME].hasnans else table[col.TIME]
+    before_s, after_s = time_s.to_numpy()[:-1], time_s.to_numpy()[1:]
+    if back := np.count_nonzero(after_s < before_s):
+        steps_s = after_s - before_s
         findings.doubts.append(
             f"Time runs backwards in {back} place(s), most by {-steps_s.min():g} s at "
             f"{grid.place(time_s.index[steps_s.argmin() + 1])}. The rows stay as they are."
         )
-    if repeats := np.count_nonzero(steps_s == 0):
+    if repeats := np.count_nonzero(after_s == before_s):
         findings.notes.append(f"{repeats} row(s) repeat the time of the row before.")
-    if (usual_s := typical(steps_s)) > 2 * SECONDS_PER_HOUR:
+    some = slice(None, None, 1 + after_s.size // TYPICAL_ROWS)
+    if (usual_s := typical(after_s[some] - before_s[some])) > 2 * SECONDS_PER_HOUR:
         findings.doubts.append(
             f"Rows are typically {usual_s:g} s apart, so the unit of time may be wrong. "
             f"If so, set `units: {{{col.TIME}: UNIT}}`."

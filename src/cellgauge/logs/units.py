@@ -31,6 +31,7 @@ _TIME = (
     Unit("µs", 1e6, "us microsecond microseconds"),
     Unit("min", 1 / 60, "mins minute minutes"),
     Unit("h", 1 / SECONDS_PER_HOUR, "hr hrs hour hours"),
+    Unit("day", 1 / SECONDS_PER_DAY, "days"),
 )
 _VOLTAGE = (
     Unit("V", 1, "volt volts"),
