@@ -159,10 +159,10 @@ def _running_total(counter: pd.Series, moved_ah: Floats, starts: Mask) -> tuple[
     count_ah = counter.abs().ffill().fillna(0.0).to_numpy()
     before_ah = np.append(count_ah[0], count_ah[:-1])
     reset = count_ah < before_ah * (1 - ROUNDING_SHARE)
-    if reset.any():
-        # After a short step a counter can restart without falling. The current tells.
-        expected_ah = np.maximum(moved_ah, 0.0)
-        restarted = np.abs(count_ah - expected_ah) < np.abs(count_ah - before_ah - expected_ah)
-        reset |= starts & restarted
+    # After a short step a counter can restart without falling. The current tells, and must do so
+    # beyond doubt if the counter never falls.
+    expected_ah, margin = np.maximum(moved_ah, 0.0), 1.0 if reset.any() else ROUNDING_SHARE
+    if_not_ah = np.abs(count_ah - before_ah - expected_ah)
+    reset |= starts & (np.abs(count_ah - expected_ah) < margin * if_not_ah)
     total_ah = count_ah + np.cumsum(np.where(reset, before_ah, 0.0))
     return np.where(counter.isna(), np.nan, total_ah), int(reset.sum())

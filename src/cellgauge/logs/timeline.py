@@ -68,7 +68,7 @@ def _without_stray_zeros(table: pd.DataFrame, grid: Grid, findings: Findings) ->
     time_s = table[col.TIME]
     before_s = time_s.shift()
     zeros = time_s.eq(0) & before_s.gt(0)
-    if not zeros.any() or not time_s.shift(-1)[zeros].ge(before_s[zeros]).all():
+    if not zeros.any() or not time_s.shift(-1)[zeros].gt(before_s[zeros]).all():
         return table
     findings.doubts.append(
         f"Time falls to zero for a single row in {zeros.sum()} place(s), first at "
