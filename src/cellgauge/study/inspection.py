@@ -21,7 +21,7 @@ def show(facts: dict[str, Any]) -> None:
     terminal.show_table(
         ["column", "lowest", "highest", "empty"],
         (
-            [name, f"{span['min']:.10g}"[:12], f"{span['max']:.10g}"[:12], span["missing"]]
+            [name, _number(span["min"]), _number(span["max"]), span["missing"]]
             for name, span in facts["ranges"].items()
         ),
     )
@@ -41,6 +41,10 @@ def show(facts: dict[str, Any]) -> None:
         terminal.say(f"Cycles: {facts['cycles']}{largest}.")
     for title, key in (("Inferred", "inferred"), ("Doubts", "doubts")):
         terminal.say(f"{title}:" + ("".join(f"\n  - {line}" for line in facts[key]) or " none."))
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 1e6 else f"{value:.7g}"
 
 
 def _duration(seconds: float) -> str:
