@@ -136,6 +136,17 @@ def test_a_last_line_cut_inside_a_number_of_fixed_format_is_left_out(read):
     assert "line 32 ends inside a number" in reading.doubts[0]
 
 
+@pytest.mark.parametrize("start", ["-", "2.5e", "2.5E+"])
+def test_a_last_line_cut_before_a_digit_is_left_out(read, start):
+    assert read(LOG + "3000,3.6,-1," + start).table.to_numpy().tolist() == ROWS
+
+
+def test_text_far_down_a_column_of_numbers_is_refused_by_its_line(refusal, monkeypatch):
+    monkeypatch.setattr(lines, "BLOCK_CHARACTERS", 100)
+    rows = [f"{second};{'OVL' if second == 300 else '3,75'}\n" for second in range(600)]
+    assert "line 302, column `V`: `OVL`" in refusal("t (s);V\n" + "".join(rows))
+
+
 def test_names_that_spaces_cannot_match_to_fields_are_refused(refusal):
     assert "header into 4 names" in refusal("n time V x\n0 3.7 1\n1 3.6 1\n")
 
@@ -158,3 +169,8 @@ def test_a_short_line_is_refused_wherever_a_block_ends(refusal, monkeypatch, cha
     monkeypatch.setattr(lines, "BLOCK_CHARACTERS", characters)
     log = LOG.replace("3.9,", "") + "3000,3.6,-1.25,27\n" * 9
     assert "line 3 has 3 field(s)" in refusal(log.replace("\n", "\r\n"))
+
+
+def test_a_second_header_in_another_order_is_refused(refusal):
+    log = "t (s),V,I\n0,3.7,0\n1,3.7,0\nt (s),I,V\n2,0,3.7\n"
+    assert "line 4: the header comes again" in refusal(log)

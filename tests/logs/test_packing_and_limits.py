@@ -97,6 +97,7 @@ def test_a_neware_file_names_the_extra_that_reads_it(refusal, monkeypatch):
     assert "`neware` extra" in refusal(b"NEWARE20240403\x82\0")
 
 
+@pytest.mark.filterwarnings("ignore:BTS9 record")
 @pytest.mark.parametrize("content", [b"NEWARE20240403\x82\0", zipped({"data.ndc": "x"})], ids=len)
 def test_a_damaged_neware_file_gets_a_way_out(refusal, content):
     pytest.importorskip("fastnda")

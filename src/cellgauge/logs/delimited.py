@@ -111,6 +111,8 @@ def _check_alignment(shape: Shape, text: _Text, header_row: int) -> None:
 
 
 def _ends_inside_a_number(before: str, last_line: str) -> bool:
+    if re.search(r"([\t,;|] *-|\d[eE][-+]?)$", last_line):
+        return True
     lines = before.rsplit("\n", FIXED_FORMAT_LINES + 1)[1:-1]
     decimals = {_last_decimals(line) for line in lines}
     is_fixed = len(lines) == FIXED_FORMAT_LINES and len(decimals) == 1

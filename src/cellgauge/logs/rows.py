@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cellgauge.arrays import Mask
+from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.headers import Layout
@@ -54,11 +55,27 @@ def sample_rows(
         keep[end:] &= timed[end:] & (measured[end:] | faulty)
     dropped = cells[~keep].dropna(how="all").index
     if len(dropped):
+        _refuse_moved_columns(cells.loc[dropped], headers, layout)
         findings.notes.append(
             f"{len(dropped)} row(s) that hold no sample, such as headers and footers, were left "
             f"out, first at {layout.grid.place(dropped[0])}."
         )
     return cells if keep.all() else cells[keep]
+
+
+def _refuse_moved_columns(
+    dropped: pd.DataFrame, headers: Mapping[str, list[Header]], layout: Layout
+) -> None:
+    """A later header with the same names in other places would swap the values below it."""
+    text = dropped.astype("string").apply(lambda cells: cells.str.strip()).fillna("")
+    used = [rivals[0] for rivals in headers.values()]
+    found = sum(text.eq(header.text).any(axis="columns") for header in used)
+    in_place = sum(text[header.position].eq(header.text) for header in used)
+    if (moved := np.flatnonzero((found > 1) & (in_place < found))).size:
+        raise InputError(
+            f"{layout.grid.place(dropped.index[moved[0]])}: the header comes again with its "
+            "columns in another order. Split the file there."
+        )
 
 
 def _has_value(cells: pd.Series) -> Mask:
