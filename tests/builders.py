@@ -118,6 +118,7 @@ cleaning: {}
 labels: {basis: rated}
 split: {by: run}
 features: {candidates: [voltage_v, current_a]}
+identify: {}
 models:
   split_ann:
     kind: network

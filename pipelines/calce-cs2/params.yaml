@@ -26,6 +26,8 @@ split:
 features:
   candidates: [voltage_v, current_a]
 
+identify: {}
+
 models:
   split_ann: {kind: network, split_phases: true, hidden: 1, inputs: auto}
   combined_v_ann: {kind: network, hidden: 1, inputs: [voltage_v]}
@@ -37,3 +39,11 @@ models:
     hidden: 16
     restarts: 1
     inputs: [voltage_v, current_a, voltage_v_avg_400s, current_a_avg_400s]
+  ocv_lookup: {kind: ocv_lookup}
+  coulomb: {kind: coulomb}
+  ekf: {kind: ekf}
+  ekf_ann:
+    kind: network
+    hidden: 6
+    feeder: {kind: ekf}
+    inputs: [feeder_soc_percent, voltage_v_avg_60s, current_a_avg_60s]

@@ -31,7 +31,7 @@ def edit(study, old, new):
 
 
 def retrain(study):
-    for stage in ("ingest", "prepare", "train"):
+    for stage in ("ingest", "prepare", "identify", "train"):
         assert run_cli("stage", stage, "--study", study) == 0
     return (study / "models" / "plain.json").read_bytes()
 
@@ -112,7 +112,7 @@ def test_verify_exits_with_one_on_a_broken_bundle(study):
     ("old", "new", "message"),
     [
         ("hidden: 1", "hiden: 1", "models.split_ann: `hiden` is not a known key. Did you mean"),
-        ("hidden: 1", "hidden: 0", "line 17: models.split_ann.hidden: 0 is not valid"),
+        ("hidden: 1", "hidden: 0", "line 18: models.split_ann.hidden: 0 is not valid"),
         ("kind: network\n", "kind: netwrk\n", "Did you mean `network`?"),
         ("capacity_ah: 1.0", "capacity_ah: -1", "line 3: cell.capacity_ah: -1 is not valid"),
         ("inputs: [voltage_v,", "inputs: [volts,", "`volts` is not an input"),

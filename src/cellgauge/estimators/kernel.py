@@ -86,3 +86,19 @@ def clamp(value: float, low: float, high: float) -> float:
 def rise(time_constants: float) -> float:
     """The share of a step that a first-order lag has followed: 1 − exp(−x)."""
     return -math.expm1(-time_constants)
+
+
+@jit
+def accumulate(state: Floats, slot: int, lost_slot: int, change: float) -> None:
+    """Add by Kahan's method, so that float32 keeps changes far below its last digit."""
+    change += state[lost_slot]
+    total = state[slot] + change
+    state[lost_slot] = change - (total - state[slot])
+    state[slot] = total
+
+
+@jit
+def move_soc(state: Floats, lost_slot: int, change_percent: float) -> None:
+    accumulate(state, SOC, lost_slot, change_percent)
+    if not 0 <= state[SOC] <= 100:
+        state[SOC], state[lost_slot] = clamp(state[SOC], 0.0, 100.0), 0.0

@@ -13,7 +13,12 @@ from cellgauge.errors import suggestion
 from cellgauge.estimators.base import Estimator, Settings
 
 # Each is a module of this package that defines the classes `<Kind>` and `<Kind>Settings`.
-KINDS = ("network",)
+KINDS = (
+    "network",
+    "ocv_lookup",
+    "coulomb",
+    "ekf",
+)
 
 
 def _of_its_kind(suffix: str, data: Any) -> Any:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Literal
 
 from cellgauge import __version__
 from cellgauge.estimators.base import Settings
@@ -12,16 +11,14 @@ from cellgauge.estimators.samples import Limits, Sensor
 from cellgauge.estimators.training import Training
 
 
-def train_model(
-    name: str, settings: Settings, training: Training, soc_basis: Literal["rated", "present"]
-) -> Model:
+def train_model(name: str, settings: Settings, training: Training) -> Model:
     training = replace(training, limits=Limits.of(training.cell, settings.max_gap_s))
     if feeder_settings := settings.feeder_settings():
         training = replace(training, feeder=feeder_settings.fit(training).estimator)
     fit = settings.fit(training)
     model = Model(
         name=name,
-        soc_basis=soc_basis,
+        soc_basis=training.soc_basis,
         cell=training.cell,
         limits=training.limits,
         estimator=fit.estimator,

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from cellgauge.arrays import Floats, Ints
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, Run
-from cellgauge.errors import located
+from cellgauge.errors import InputError, located
 from cellgauge.estimators.base import Estimator
+from cellgauge.estimators.cell_model import CellModel
 from cellgauge.estimators.features import Features
 from cellgauge.estimators.samples import (
     SENSORS,
@@ -40,10 +42,17 @@ class Training:
     limits: Limits
     features: Features
     seed: int
+    soc_basis: Literal["rated", "present"] = "rated"
+    identified: CellModel | None = None
     feeder: Estimator | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "runs", tuple(_without_test_labels(self.runs)))
+
+    def cell_model(self) -> CellModel:
+        if self.identified is None:
+            raise InputError("there is no cell model yet. Run the `identify` stage first.")
+        return self.identified
 
     def sensors(self) -> set[Sensor]:
         """Those that every run has."""

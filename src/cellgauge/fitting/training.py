@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
-from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped, unused-ignore]
+from threadpoolctl import ThreadpoolController
 
 from cellgauge.arrays import Floats
 from cellgauge.fitting.adam import Adam

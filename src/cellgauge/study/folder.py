@@ -7,7 +7,10 @@ from functools import cached_property
 from pathlib import Path
 
 from cellgauge.errors import InputError, suggestion
+from cellgauge.estimators.cell_model import CellModel
 from cellgauge.estimators.model import Model, load_model
+from cellgauge.files import read_json
+from cellgauge.schema import parse
 from cellgauge.study.params import Params, load_params
 
 
@@ -38,6 +41,14 @@ class Study:
     @property
     def prepared(self) -> Path:
         return self.root / "data" / "prepared"
+
+    @property
+    def cell_model_file(self) -> Path:
+        return self.root / "data" / "cell_model.json"
+
+    def cell_model(self) -> CellModel:
+        path, remedy = made_by("identify", self.cell_model_file), "Run the study again."
+        return parse(CellModel, read_json(path, remedy), path, remedy)
 
     def report(self, name: str) -> Path:
         return self.root / "reports" / name

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NoReturn
 
 import pandas as pd
 
@@ -54,14 +55,9 @@ def find_sources(study: Study) -> Iterator[Source]:
     claimed: dict[Path, str] = {}
     for number, entry in enumerate(study.params.logs.files):
         place = f"logs.files[{number}]"
-        files = _matches(folder, entry.path)
-        if not files:
-            fetched = (study.root / "sources.yaml").exists()
-            remedy = f"Run `cellgauge fetch {study.root}`." if fetched else "Correct the path."
-            raise InputError(
-                f"{study.params_file}: {place}: no file in {folder} matches `{entry.path}`. "
-                + remedy
-            )
+        files: dict[str, Path] = {}
+        for pattern in entry.path:
+            files |= _matches(folder, pattern) or _no_match(study, place, pattern)
         for name, path in files.items():
             if (first := claimed.setdefault(path.resolve(), place)) != place:
                 raise InputError(
@@ -69,9 +65,17 @@ def find_sources(study: Study) -> Iterator[Source]:
                     "Narrow one `path`, so that each file has one role."
                 )
         if entry.join:
-            yield Source(entry.path, files, entry)
+            yield Source(" + ".join(entry.path), files, entry)
         else:
             yield from (Source(name, {name: path}, entry) for name, path in files.items())
+
+
+def _no_match(study: Study, place: str, pattern: str) -> NoReturn:
+    folder, fetched = study.root / study.params.logs.folder, (study.root / "sources.yaml").exists()
+    remedy = f"Run `cellgauge fetch {study.root}`." if fetched else "Correct the path."
+    raise InputError(
+        f"{study.params_file}: {place}: no file in {folder} matches `{pattern}`. {remedy}"
+    )
 
 
 def _matches(folder: Path, pattern: str) -> dict[str, Path]:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.cleaning import Cleaning
@@ -14,6 +14,7 @@ from cellgauge.dataset.runs import Role
 from cellgauge.dataset.splits import Split
 from cellgauge.errors import InputError
 from cellgauge.estimators.features import Features
+from cellgauge.estimators.identify import Identify
 from cellgauge.estimators.model import ModelName
 from cellgauge.estimators.registry import AnySettings
 from cellgauge.logs.options import ReadOptions
@@ -23,8 +24,8 @@ from cellgauge.schema import Record, parse, read_yaml
 class LogFiles(ReadOptions):
     """Files that share their settings."""
 
-    path: str = Field(min_length=1)
-    """A file or a glob pattern, below `logs.folder`."""
+    path: tuple[Annotated[str, Field(min_length=1)], ...] = Field(min_length=1)
+    """Files or glob patterns, below `logs.folder`. One needs no brackets."""
     role: Role = "train"
     cell: str = Field(default="cell", coerce_numbers_to_str=True)
     """Which physical cell was logged, for a split by cell."""
@@ -32,6 +33,11 @@ class LogFiles(ReadOptions):
     """The files are parts of one test, to be read as one run."""
     starts_full: bool | None = None
     ends_full: bool | None = None
+
+    @field_validator("path", mode="before")
+    @classmethod
+    def _as_list(cls, given: object) -> object:
+        return [given] if isinstance(given, str) else given
 
 
 class Logs(Record):
@@ -51,6 +57,7 @@ class Params(Record):
     labels: Labels = Labels()
     split: Split = Split()
     features: Features = Features()
+    identify: Identify = Identify()
     models: dict[ModelName, AnySettings] = Field(min_length=1)
 
     @model_validator(mode="after")

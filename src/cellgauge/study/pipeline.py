@@ -16,6 +16,7 @@ STAGES = {
     "ingest": "ingest",
     "prepare": "prepare",
     "features": "stages",
+    "identify": "identify",
     "train": "stages",
     "evaluate": "stages",
     "export": "stages",

@@ -5,30 +5,27 @@ Each imports what only it needs, since DVC starts a process for every stage.
 
 from __future__ import annotations
 
+from itertools import product
+from typing import Any
+
 import pandas as pd
 
 from cellgauge import terminal
 from cellgauge.dataset.pearson import Choice
-from cellgauge.dataset.runs import SPLIT, TEST, TRAIN
+from cellgauge.dataset.runs import SPLIT, SPLIT_NAMES, TEST, TRAIN, VALIDATION
+from cellgauge.dataset.scenarios import SCENARIOS, cases
 from cellgauge.errors import InputError, located
 from cellgauge.estimators.examples import PHASES, Examples, candidates
-from cellgauge.estimators.samples import Limits
 from cellgauge.estimators.train import train_model
 from cellgauge.estimators.training import Training
 from cellgauge.files import replacing_file, replacing_folder, write_json
 from cellgauge.study.folder import Study
-from cellgauge.study.store import prepared_runs
-
-
-def _training(study: Study) -> Training:
-    params = study.params
-    runs = tuple(prepared_runs(study))
-    return Training(runs, params.cell, Limits.of(params.cell), params.features, params.seed)
+from cellgauge.study.store import prepared_runs, training_of
 
 
 def features(study: Study) -> None:
     """Show the Pearson table, and the choice that networks with `inputs: auto` make from it."""
-    training = _training(study)
+    training = training_of(study)
     with located(study.params_file):
         examples = Examples.of(training, candidates(training))
         present = [phase for phase in PHASES if len(examples.where(phase, TRAIN))]
@@ -62,24 +59,32 @@ def _choice(examples: Examples, phase: str, training: Training) -> Choice:
 
 
 def train(study: Study, name: str) -> None:
-    path, training = study.model_file(name), _training(study)
+    path, training = study.model_file(name), training_of(study, study.cell_model())
     with located(f"{study.params_file}: models.{name}"):
-        model = train_model(name, study.params.models[name], training, study.params.labels.basis)
+        model = train_model(name, study.params.models[name], training)
     model.save(path)
     terminal.say(f"Trained {path}: {model.parameter_count()} fitted numbers.")
 
 
 def evaluate(study: Study) -> None:
     from cellgauge.evaluation.plots import plot_model
+    from cellgauge.evaluation.robustness import scenario_errors
     from cellgauge.evaluation.scoring import by_run, by_split, predict_runs
 
-    runs, metrics, run_metrics = prepared_runs(study), {}, {}
+    runs, run_metrics = prepared_runs(study), {}
+    metrics: dict[str, dict[str, dict[str, Any]]] = {}
     with replacing_folder(study.report("plots")) as plots:
         for name in study.params.models:
             with located(f"{study.params_file}: models.{name}"):
                 scored = predict_runs(study.model(name), runs)
             metrics[name], run_metrics[name] = by_split(scored), by_run(scored)
             plot_model(f"{name} on {study.title}", scored, plots / f"{name}.png")
+    models = {name: study.model(name) for name in study.params.models}
+    for split, scenario in product((VALIDATION, TEST), SCENARIOS):
+        made = list(cases(scenario, runs, split, study.params.cell))
+        for name, model in models.items():
+            if figures := scenario_errors(model, made):
+                metrics[name][SPLIT_NAMES[split]].setdefault("scenarios", {})[scenario] = figures
     write_json(study.report("metrics.json"), metrics)
     write_json(study.report("runs.json"), run_metrics)
     tests = [{"model": name, **m.get("test", {}).get("all", {})} for name, m in metrics.items()]

@@ -11,6 +11,9 @@ import pandas as pd
 
 from cellgauge.dataset.runs import Run
 from cellgauge.errors import InputError
+from cellgauge.estimators.cell_model import CellModel
+from cellgauge.estimators.samples import Limits
+from cellgauge.estimators.training import Training
 from cellgauge.files import read_json, replacing_folder, write_json
 from cellgauge.study.folder import Study, made_by
 
@@ -46,6 +49,12 @@ def load_tables(folder: Path, stage: str) -> Iterator[tuple[Facts, pd.DataFrame]
 def prepared_runs(study: Study) -> list[Run]:
     tables = load_tables(study.prepared, "prepare")
     return [Run(facts["name"], facts["cell"], facts["role"], table) for facts, table in tables]
+
+
+def training_of(study: Study, cell_model: CellModel | None = None) -> Training:
+    params, runs = study.params, tuple(prepared_runs(study))
+    cell, basis = params.cell, params.labels.basis
+    return Training(runs, cell, Limits.of(cell), params.features, params.seed, basis, cell_model)
 
 
 def data_hash(study: Study) -> str:

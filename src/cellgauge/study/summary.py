@@ -8,18 +8,27 @@ from cellgauge.export.verify import ENGINE_NAMES
 from cellgauge.files import read_json
 from cellgauge.study.folder import Study, made_by
 
-TEST_COLUMNS = {"MAE": "mae", "RMSE": "rmse", "MAPE": "mape", "max": "max_error"}
+TEST_COLUMNS = {"MAE": "mae", "RMSE": "rmse", "max": "max_error"}
+SHOWN_SCENARIOS = ("full", "midway", "harsh", "charge")
 
 
 def summary(study: Study) -> None:
     metrics = read_json(made_by("evaluate", study.report("metrics.json")), "Run the study again.")
+    tests = {name: metrics.get(name, {}).get("test", {}) for name in study.params.models}
+    scenarios = [
+        s for s in SHOWN_SCENARIOS if any(s in t.get("scenarios", {}) for t in tests.values())
+    ]
     rows = []
-    for name in study.params.models:
-        test = metrics.get(name, {}).get("test", {}).get("all", {})
-        figures = [test.get(key) for key in TEST_COLUMNS.values()]
+    for name, test in tests.items():
+        figures = [test.get("all", {}).get(key) for key in TEST_COLUMNS.values()]
+        figures += [
+            test.get("scenarios", {}).get(scenario, {}).get("rmse") for scenario in scenarios
+        ]
         rows.append([name, study.model(name).parameter_count(), *figures, _verified(study, name)])
-    terminal.say(f"\n{study.title}: errors on all labelled test rows, in SOC points (MAPE in %)")
-    terminal.show_table(["model", "numbers", *TEST_COLUMNS, "verified"], rows)
+    terminal.say(
+        f"\n{study.title}: test errors in SOC points, over all rows and as RMSE by scenario"
+    )
+    terminal.show_table(["model", "numbers", *TEST_COLUMNS, *scenarios, "verified"], rows)
     places = {
         "Models": study.root / "models",
         "ONNX and C": study.root / "export",

@@ -100,7 +100,13 @@ def _record(study: Study, recorder: _Recorder) -> str:
     tests = {name: figures.get("test", {}).get("all", {}) for name, figures in metrics.items()}
     recorder.metrics(parent, {"test_mae": {name: test.get("mae") for name, test in tests.items()}})
     client.log_artifact(parent, study.params_file)
-    for report in ("metrics.json", "runs.json", "features.json"):
+    for report in (
+        "metrics.json",
+        "runs.json",
+        "features.json",
+        "cell_model.json",
+        "cell_model.png",
+    ):
         client.log_artifact(parent, study.report(report))
     client.log_artifacts(parent, study.report("plots"), "plots")
     # Last, so that a finished parent is a whole one.

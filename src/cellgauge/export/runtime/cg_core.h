@@ -40,6 +40,29 @@ static inline float cg_clamp(float value, float low, float high)
     return value > low ? (value < high ? value : high) : low;
 }
 
+static inline float cg_min(float a, float b) { return a < b ? a : b; }
+static inline float cg_max(float a, float b) { return a > b ? a : b; }
+static inline float cg_abs(float value) { return value < 0.0f ? -value : value; }
+
+/* Add by Kahan's method, so that a float keeps changes far below its last digit. */
+static inline void cg_accumulate(float *state, int slot, int lost_slot, float change)
+{
+    const float due = change + state[lost_slot];
+    const float total = state[slot] + due;
+
+    state[lost_slot] = due - (total - state[slot]);
+    state[slot] = total;
+}
+
+static inline void cg_move_soc(float *state, int lost_slot, float change_percent)
+{
+    cg_accumulate(state, CG_SOC, lost_slot, change_percent);
+    if (!(state[CG_SOC] >= 0.0f && state[CG_SOC] <= 100.0f)) {
+        state[CG_SOC] = cg_clamp(state[CG_SOC], 0.0f, 100.0f);
+        state[lost_slot] = 0.0f;
+    }
+}
+
 static inline int32_t cg_round(float value)
 {
     const float bounded = cg_clamp(value, -2.0e9f, 2.0e9f);

@@ -26,18 +26,26 @@ stages:
     params: [cell, features]
     outs:
       - reports/features.json: {persist: true}
+  identify:
+    cmd: cellgauge stage identify
+    deps: [data/code.sha256, data/prepared]
+    params: [title, cell, labels, identify]
+    outs:
+      - data/cell_model.json: {persist: true}
+      - reports/cell_model.json: {persist: true}
+      - reports/cell_model.png: {persist: true}
   train:
     foreach: ${models}
     do:
       cmd: cellgauge stage train ${key}
-      deps: [data/code.sha256, data/prepared, reports/features.json]
+      deps: [data/code.sha256, data/prepared, reports/features.json, data/cell_model.json]
       params: [cell, labels, features, seed, "models.${key}"]
       outs:
         - models/${key}.json: {persist: true}
   evaluate:
     cmd: cellgauge stage evaluate
     deps: [data/code.sha256, data/prepared, models]
-    params: [title, models]
+    params: [title, cell, models]
     metrics:
       - reports/metrics.json: {cache: false, persist: true}
       - reports/runs.json: {persist: true}
@@ -65,6 +73,7 @@ stages:
 
 plots:
   - reports/plots
+  - reports/cell_model.png
   - reports/test_errors.csv:
       template: bar_horizontal
       x: mae
