@@ -7,6 +7,7 @@ import pandas as pd
 
 from cellgauge.arrays import Ints, Mask
 from cellgauge.dataset.cell import Cell
+from cellgauge.dataset.cell_voltages import bounding_voltages_v
 from cellgauge.dataset.charge import Charge
 from cellgauge.dataset.phases import CHARGE, DISCHARGE, REST, phase_of
 from cellgauge.dataset.runs import column
@@ -50,8 +51,8 @@ def full_rows(
 
 
 def empty_rows(log: pd.DataFrame, cell: Cell, charge: Charge) -> Ints:
-    """The last row of each discharge that reached the lower voltage limit."""
-    low = column(log, col.VOLTAGE) <= cell.voltage_min_v + AT_LIMIT_SHARE * cell.window_v
+    """The last row of each discharge in which the weakest cell reached the lower limit."""
+    low = bounding_voltages_v(log)[0] <= cell.voltage_min_v + AT_LIMIT_SHARE * cell.window_v
     rows = np.flatnonzero(low & (column(log, col.CURRENT) < -cell.rest_current_a))
     if not rows.size:
         return rows
@@ -68,7 +69,7 @@ def _taper_ends(log: pd.DataFrame, cell: Cell, segment: Ints) -> Ints:
     tapered = (
         charging
         & (current_a <= TAPERED_RATIO * cell.taper_current_a)
-        & (column(log, col.VOLTAGE) >= cell.voltage_max_v - AT_LIMIT_SHARE * cell.window_v)
+        & (bounding_voltages_v(log)[1] >= cell.voltage_max_v - AT_LIMIT_SHARE * cell.window_v)
         & (time_s - time_s[began] >= LEAST_CHARGE_S)
     )
     rows = np.flatnonzero(tapered)
@@ -78,9 +79,10 @@ def _taper_ends(log: pd.DataFrame, cell: Cell, segment: Ints) -> Ints:
 def _rested_starts(
     log: pd.DataFrame, cell: Cell, segment: Ints, phase: Ints, least_v: float | None
 ) -> Ints:
+    voltage_v = column(log, col.VOLTAGE) if least_v else bounding_voltages_v(log)[1]
     least_v = least_v or cell.voltage_max_v - RELAXED_SHARE * cell.window_v
     rows = np.flatnonzero(np.diff(segment, prepend=-1))
-    rows = rows[(phase[rows] == REST) & (column(log, col.VOLTAGE)[rows] >= least_v)]
+    rows = rows[(phase[rows] == REST) & (voltage_v[rows] >= least_v)]
     # A cell that is charged next was not full yet.
     loaded = np.append(np.flatnonzero(phase), len(log) - 1)
     following = loaded[np.searchsorted(loaded, rows)]

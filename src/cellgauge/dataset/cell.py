@@ -10,10 +10,12 @@ from cellgauge.schema import Record
 
 # The usual end of a CV phase on data sheets.
 DEFAULT_TAPER_C_RATE = 0.05
+# With more, a per-cell state could not be indexed by a 16-bit int.
+MOST_IN_SERIES = 1000
 
 
 class Cell(Record):
-    """The cell, or the whole pack where the log's voltage is a pack's."""
+    """The battery at its terminals: a pack is one large cell."""
 
     capacity_ah: float = Field(gt=0, le=100_000)
     """Rated capacity."""
@@ -25,6 +27,8 @@ class Cell(Record):
     """The current at which the CV phase of a charge ends; C/20 if not given."""
     rest_c_rate: float = Field(default=0.02, gt=0, le=0.5)
     """Half the width of the dead band: a current up to this C rate counts as rest."""
+    series: int = Field(default=1, ge=1, le=MOST_IN_SERIES)
+    """How many cells, or parallel groups, share the voltage."""
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
@@ -52,3 +56,24 @@ class Cell(Record):
     def window_v(self) -> float:
         """Voltage thresholds are shares of this, so that they suit any chemistry and packs."""
         return self.voltage_max_v - self.voltage_min_v
+
+
+class OneCell(Cell):
+    """`cell` in params.yaml: the values of one cell, and how many such make the battery."""
+
+    parallel: int = Field(default=1, ge=1, le=10_000)
+
+    def at_terminals(self) -> Cell:
+        return Cell(
+            capacity_ah=_times(self.capacity_ah, self.parallel),
+            voltage_min_v=_times(self.voltage_min_v, self.series),
+            voltage_max_v=_times(self.voltage_max_v, self.series),
+            cutoff_current_a=self.cutoff_current_a and _times(self.cutoff_current_a, self.parallel),
+            rest_c_rate=self.rest_c_rate,
+            series=self.series,
+        )
+
+
+def _times(value: float, count: int) -> float:
+    """Rounded, since 6 × 4.2 is 25.200000000000003 in floating point."""
+    return round(value * count, 12)

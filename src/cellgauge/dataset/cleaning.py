@@ -11,6 +11,7 @@ from pydantic import Field
 from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset import glitches
 from cellgauge.dataset.cell import Cell
+from cellgauge.dataset.cell_voltages import cells_in_series, logged_cells
 from cellgauge.dataset.runs import column, has_values
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
@@ -25,6 +26,7 @@ OUT_OF_ORDER = "time out of order"
 VOLTAGE_SPIKE = "voltage spike"
 CURRENT_SPIKE = "current spike"
 TEMPERATURE_REPAIRED = "temperature repaired (row kept)"
+CELL_VOLTAGE_BLANKED = "cell voltage blanked (row kept)"
 
 # No cell test leaves this range. Sensors report faults outside it, such as −127 °C.
 COLDEST_C, HOTTEST_C = -80.0, 150.0
@@ -52,7 +54,7 @@ class Cleaning(Record):
 
 
 def clean(log: pd.DataFrame, cell: Cell, settings: Cleaning) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The good rows, and how many were dropped by reason (TEMPERATURE_REPAIRED ones are kept)."""
+    """The good rows, and how many were dropped or repaired, by reason."""
     for name in (col.TIME, col.VOLTAGE):
         if not has_values(log, name):
             raise InputError(f"The log has no values for `{name}`. Check its `columns`.")
@@ -67,7 +69,10 @@ def clean(log: pd.DataFrame, cell: Cell, settings: Cleaning) -> tuple[pd.DataFra
     _refuse_heavy_loss(log, len(table), counts, cell, settings)
     if held := int(repaired[table.index].sum()):
         counts[TEMPERATURE_REPAIRED] = held
-    return table.reset_index(drop=True), counts
+    table, blanked = _with_sound_cell_voltages(table.reset_index(drop=True), cell, settings)
+    if blanked:
+        counts[CELL_VOLTAGE_BLANKED] = blanked
+    return table, counts
 
 
 def _finite(table: pd.DataFrame, *names: str) -> Mask:
@@ -141,6 +146,26 @@ _TESTS: dict[str, Callable[[pd.DataFrame, Cell, Cleaning], Mask]] = {
 }
 
 
+def _with_sound_cell_voltages(
+    log: pd.DataFrame, cell: Cell, settings: Cleaning
+) -> tuple[pd.DataFrame, int]:
+    """Blank what would pass for an empty cell. The row stays, for models that read no cells."""
+    count, blanked = cells_in_series(log), np.zeros(len(log), dtype=bool)
+    if count and cell.series not in (1, count):
+        raise InputError(
+            f"`cell.series` is {cell.series}, but the log's voltage is {count} times a cell's. "
+            "Correct it, or the log's `columns`."
+        )
+    for name in logged_cells(log) if count else ():
+        alike = log.filter([col.TIME, col.CURRENT]).assign(**{col.VOLTAGE: count * log[name]})
+        sound = read = alike.dropna()
+        for is_faulty in (_impossible_voltage, _voltage_spike):
+            sound = sound[~is_faulty(sound, cell, settings)] if len(sound) else sound
+        blanked[read.index.difference(sound.index)] = True
+        log = log.assign(**{name: log[name].where(log.index.isin(sound.index))})
+    return log, int(blanked.sum())
+
+
 def _with_sound_temperatures(log: pd.DataFrame, settings: Cleaning) -> tuple[pd.DataFrame, Mask]:
     """The log with bad temperatures held or blanked, and the rows that this changed."""
     changed = np.zeros(len(log), dtype=bool)
@@ -177,7 +202,7 @@ def _refuse_heavy_loss(
         advice = (
             f"The median voltage is {log[col.VOLTAGE].median():g} V, and the limits are "
             f"{cell.voltage_min_v:g} to {cell.voltage_max_v:g} V. Check the unit, and "
-            "`cell.voltage_min_v` and `cell.voltage_max_v` (for a pack, give the pack's)"
+            "`cell.voltage_min_v` and `cell.voltage_max_v` (for a pack, also `cell.series`)"
         )
     elif reason == IMPOSSIBLE_CURRENT:
         advice = (

@@ -32,6 +32,10 @@ class Estimator(Record):
     def parameter_count(self) -> int:
         """How many numbers were fitted."""
 
+    def cell_count(self) -> int:
+        """How many cell voltages the step reads."""
+        return 0
+
     def is_fed(self) -> bool:
         """Whether the step reads another estimator's SOC."""
         return False

@@ -86,6 +86,13 @@ class Model(Record):
             raise ValueError("`estimator` takes a feeder's SOC, but no `feeder` can give it.")
         return self
 
+    @model_validator(mode="after")
+    def _check_cell_count(self) -> Self:
+        counts = {part.cell_count() for part in (self.estimator, self.feeder) if part}
+        if counts - {0} != {self.limits.cell_count} - {0}:
+            raise ValueError(f"`limits.cell_count` must be {max(counts)}, as the estimator's is.")
+        return self
+
     def sensors(self) -> list[Sensor]:
         """What a sample must hold."""
         needed = self.estimator.sensors() | (self.feeder.sensors() if self.feeder else set())

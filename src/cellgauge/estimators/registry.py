@@ -18,6 +18,13 @@ KINDS = (
     "ocv_lookup",
     "coulomb",
     "ekf",
+    "slope_table",
+    "pack_ekf",
+    "ste",
+    "lte",
+    "lte_ste",
+    "ftv",
+    "intermittent",
 )
 
 

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from cellgauge.arrays import Floats, Ints, Mask
-from cellgauge.dataset.cell import Cell
+from cellgauge.dataset.cell import MOST_IN_SERIES, Cell
+from cellgauge.dataset.cell_voltages import logged_cells
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
 from cellgauge.schema import Record
@@ -38,12 +39,14 @@ MAX_READING = 2147.0
 # Loggers swap neighbouring rows. A longer step back is a second test or a broken clock.
 MAX_STEP_BACK_S = 60.0
 
-# Rows of (elapsed_ms, voltage_uv, current_ua, temperature_mdegc): C's cg_sample.
+# Rows of (elapsed_ms, voltage_uv, current_ua, temperature_mdegc): C's cg_sample. For a per-cell
+# model, each cell's µV follow, and the samples have the further field CELL_VOLTAGES.
 Readings = Ints
 Samples = NDArray[Any]
 SAMPLE_DTYPE = np.dtype(
     [(name, float) for name in ("elapsed_s", *SENSORS, "mean_current_a", "feeder_soc_percent")]
 )
+CELL_VOLTAGES = "cell_voltage_v"
 
 
 class Sample(Protocol):
@@ -66,6 +69,8 @@ class Limits(Record):
     temperature_c: tuple[float, float] = (-80.0, 150.0)
     max_gap_s: float = Field(default=MAX_GAP_S, gt=0, le=MAX_ELAPSED_MS / 1000)
     """Over a longer time between samples, the cell is taken to have rested."""
+    cell_count: int = Field(default=0, ge=0, le=MOST_IN_SERIES)
+    """How many cell voltages a sample must hold. They share the range of `voltage_v` equally."""
 
     @classmethod
     def of(cls, cell: Cell, max_gap_s: float = MAX_GAP_S) -> Self:
@@ -88,6 +93,10 @@ class Limits(Record):
     def in_steps(self, sensor: Sensor) -> tuple[int, int]:
         low, high = getattr(self, sensor)
         return round(low * STEPS_PER_UNIT[sensor]), round(high * STEPS_PER_UNIT[sensor])
+
+    def cell_range_uv(self) -> tuple[int, int]:
+        low_uv, high_uv = self.in_steps("voltage_v")
+        return low_uv // self.cell_count, high_uv // self.cell_count
 
     @property
     def max_gap_ms(self) -> int:
@@ -114,6 +123,10 @@ def readings_of(
             raise InputError(_all_refused(log, sensor, limits))
         readings[:, 1 + SENSORS.index(sensor)] = np.where(possible, steps, NOT_MEASURED)
         accepted &= possible
+    if limits.cell_count:
+        cells_uv = _cell_voltages_uv(log, limits)
+        accepted &= (cells_uv != NOT_MEASURED).all(axis=1)
+        readings = np.hstack([readings, cells_uv])
     if not accepted.all():
         readings = readings[accepted]
     readings[:, 0] = _elapsed_ms(time_s, accepted)
@@ -122,7 +135,13 @@ def readings_of(
 
 def samples_of(readings: Readings, limits: Limits) -> Samples:
     """Readings in the units that estimators work in. An absent sensor reads zero."""
-    samples = np.zeros(len(readings), dtype=SAMPLE_DTYPE)
+    if limits.cell_count:
+        # First, or numba would take the record for a subtype of the plain one, and warn.
+        fields = [(CELL_VOLTAGES, float, (limits.cell_count,)), *SAMPLE_DTYPE.descr]
+        samples = np.zeros(len(readings), dtype=fields)
+        samples[CELL_VOLTAGES] = readings[:, 1 + len(SENSORS) :] / STEPS_PER_UNIT["voltage_v"]
+    else:
+        samples = np.zeros(len(readings), dtype=SAMPLE_DTYPE)
     samples["elapsed_s"] = readings[:, 0] / 1000
     for index, sensor in enumerate(SENSORS, start=1):
         steps = readings[:, index]
@@ -135,6 +154,34 @@ def samples_of(readings: Readings, limits: Limits) -> Samples:
 def between_steps(threshold: float, sensor: Sensor) -> float:
     """Move a threshold half a step off the readings, so that float32 decides as float64 does."""
     return (round(threshold * STEPS_PER_UNIT[sensor]) + 0.5) / STEPS_PER_UNIT[sensor]
+
+
+def cell_columns(log: pd.DataFrame, count: int) -> list[str]:
+    """The log's cell voltages, which must be `count` in number."""
+    names = logged_cells(log)
+    if len(names) != count:
+        raise InputError(
+            f"the model needs {count} cell voltages, `{col.cell_voltage_column(1)}` to "
+            f"`{col.cell_voltage_column(count)}`, and the log has {len(names) or 'none'}. Name "
+            "them under `columns`, or use `ekf`, which reads only the terminals."
+        )
+    return names
+
+
+def _cell_voltages_uv(log: pd.DataFrame, limits: Limits) -> Ints:
+    """Shape (rows, cells), with NOT_MEASURED for what is missing or impossible."""
+    low_uv, high_uv = limits.cell_range_uv()
+    cells_uv = np.full((len(log), limits.cell_count), NOT_MEASURED, dtype=np.int64)
+    for index, name in enumerate(cell_columns(log, limits.cell_count) if len(log) else ()):
+        read_uv = np.rint(_numbers(log, name) * STEPS_PER_UNIT["voltage_v"])
+        possible = (read_uv >= low_uv) & (read_uv <= high_uv)
+        if not possible.any():
+            raise InputError(
+                f"`{name}` is about {np.nanmedian(read_uv) / 1e6:g} and never within the model's "
+                f"{low_uv / 1e6:g} to {high_uv / 1e6:g}. Check its unit and its wire."
+            )
+        cells_uv[possible, index] = read_uv[possible]
+    return cells_uv
 
 
 def _numbers(log: pd.DataFrame, name: str) -> Floats:

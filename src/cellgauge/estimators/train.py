@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from cellgauge import __version__
-from cellgauge.estimators.base import Settings
+from cellgauge.estimators.base import Estimator, Settings
 from cellgauge.estimators.model import Model, Provenance
 from cellgauge.estimators.samples import Limits, Sensor
 from cellgauge.estimators.training import Training
@@ -14,15 +14,17 @@ from cellgauge.estimators.training import Training
 def train_model(name: str, settings: Settings, training: Training) -> Model:
     training = replace(training, limits=Limits.of(training.cell, settings.max_gap_s))
     if feeder_settings := settings.feeder_settings():
-        training = replace(training, feeder=feeder_settings.fit(training).estimator)
+        feeder = feeder_settings.fit(training).estimator
+        training = replace(training, feeder=feeder, limits=_for(training.limits, feeder))
     fit = settings.fit(training)
+    fed_by = training.feeder if fit.estimator.is_fed() else None
     model = Model(
         name=name,
         soc_basis=training.soc_basis,
         cell=training.cell,
-        limits=training.limits,
+        limits=_for(training.limits, fit.estimator, fed_by),
         estimator=fit.estimator,
-        feeder=training.feeder if fit.estimator.is_fed() else None,
+        feeder=fed_by,
     )
     provenance = Provenance(
         cellgauge_version=__version__,
@@ -33,6 +35,10 @@ def train_model(name: str, settings: Settings, training: Training) -> Model:
         curves=fit.curves,
     )
     return model.model_copy(update={"provenance": provenance})
+
+
+def _for(limits: Limits, *parts: Estimator | None) -> Limits:
+    return limits.model_copy(update={"cell_count": max(p.cell_count() for p in parts if p)})
 
 
 def _ranges(training: Training, sensors: list[Sensor]) -> dict[Sensor, tuple[float, float]]:

@@ -12,9 +12,11 @@ import pandas as pd
 from cellgauge.errors import InputError, located
 from cellgauge.estimators.model import Model
 from cellgauge.estimators.samples import C_NAMES, LOG_COLUMNS, Readings, Sensor, readings_of
-from cellgauge.logs.columns import TIME
+from cellgauge.logs.columns import TIME, VOLTAGE, cell_voltage_column
 
 SWEEP_ROWS = 2000
+# Of the voltage window: 50 mV on lithium-ion.
+CELL_SPREAD_SHARE = 0.04
 READING_NAMES = ["elapsed_ms", *C_NAMES.values()]
 
 
@@ -56,18 +58,30 @@ def sweeps(model: Model) -> list[Replay]:
     for sensor, share in shares.items():
         log[LOG_COLUMNS[sensor][0]] = np.interp(np.asarray(share), (0, 1), ranges[sensor])
     log.loc[log.index % 200 < 30, LOG_COLUMNS["current_a"][0]] = 0.0
+    # Cells that stand apart, and change places.
+    numbers = range(1, model.limits.cell_count + 1)
+    apart_v = CELL_SPREAD_SHARE * cell.window_v * np.sin(np.add.outer(5 * turn, numbers))
+    cells_v = (log[[VOLTAGE]].to_numpy() + apart_v) / max(len(numbers), 1)
+    log = log.join(pd.DataFrame(cells_v, columns=[cell_voltage_column(n) for n in numbers]))
     readings, _ = readings_of(log, model.sensors(), model.limits)
     return [Replay("a sweep", readings), Replay("a sweep started at 90 %", readings, 90.0)]
 
 
+def _column_names(width: int) -> list[str]:
+    cells = range(1, width - len(READING_NAMES) + 1)
+    return [*READING_NAMES, *(f"cell_{number}_voltage_uv" for number in cells)]
+
+
 def save_replays(replays: list[Replay], path: Path) -> None:
-    tables = [pd.DataFrame(r.readings, columns=READING_NAMES).assign(run=r.name) for r in replays]
+    names = _column_names(replays[0].readings.shape[1])
+    tables = [pd.DataFrame(r.readings, columns=names).assign(run=r.name) for r in replays]
     pd.concat(tables).to_parquet(path, index=False, compression="zstd")
 
 
 def load_replays(path: Path) -> list[Replay]:
     try:
-        runs = pd.read_parquet(path).groupby("run", sort=False)
-        return [Replay(name, rows[READING_NAMES].to_numpy(np.int64)) for name, rows in runs]
+        table = pd.read_parquet(path)
+        names, runs = _column_names(table.shape[1] - 1), table.groupby("run", sort=False)
+        return [Replay(name, rows[names].to_numpy(np.int64)) for name, rows in runs]
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path}: cannot be read ({error}). Export the model again.") from None

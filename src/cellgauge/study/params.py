@@ -7,7 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from cellgauge.dataset.cell import Cell
+from cellgauge.dataset.cell import Cell, OneCell
 from cellgauge.dataset.cleaning import Cleaning
 from cellgauge.dataset.labels import Labels
 from cellgauge.dataset.runs import Role
@@ -52,6 +52,7 @@ class Params(Record):
     """Stands over plots and tables."""
     seed: int = Field(default=0, ge=0, lt=2**32)
     cell: Cell
+    """Written as a `OneCell`, and held as the battery at its terminals."""
     logs: Logs
     cleaning: Cleaning = Cleaning()
     labels: Labels = Labels()
@@ -59,6 +60,11 @@ class Params(Record):
     features: Features = Features()
     identify: Identify = Identify()
     models: dict[ModelName, AnySettings] = Field(min_length=1)
+
+    @field_validator("cell", mode="before")
+    @classmethod
+    def _at_terminals(cls, given: object) -> object:
+        return OneCell.model_validate(given).at_terminals() if isinstance(given, dict) else given
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

@@ -123,8 +123,9 @@ def _flow(value: object) -> str:
     """As YAML on one line, quoted where it must be."""
     yaml, text = YAML(), io.StringIO()
     yaml.default_flow_style, yaml.width = True, 10_000
-    yaml.dump([value], text)
-    return text.getvalue().strip()[1:-1]
+    # A bare scalar would end the document, and in a list a lone pair would lose its braces.
+    yaml.dump({"k": value}, text)
+    return text.getvalue().strip().removeprefix("{k: ")[:-1]
 
 
 def _tell(plan: Plan, left_out: Mapping[str, str], folder: Path) -> None:

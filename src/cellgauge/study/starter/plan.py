@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from cellgauge.dataset.activity import Activity, activity_of, starts_full_under_load
 from cellgauge.dataset.cell import Cell
+from cellgauge.dataset.cell_voltages import bounding_voltages_v, cells_in_series, logged_cells
 from cellgauge.dataset.cleaning import Cleaning, clean
 from cellgauge.dataset.cycles import find_cycles
 from cellgauge.dataset.datasheet import find_limits
@@ -18,7 +19,7 @@ from cellgauge.dataset.labels import Labels, label
 from cellgauge.dataset.runs import SOC, SPLIT, TEST, Role, Run
 from cellgauge.dataset.splits import DRAWN_ROLES, Split, assign
 from cellgauge.errors import InputError
-from cellgauge.logs.columns import CURRENT
+from cellgauge.logs.columns import CURRENT, VOLTAGE
 from cellgauge.schema import parse
 
 TEST_FRACTION = 0.2
@@ -70,7 +71,7 @@ def _plan(logs: Mapping[str, pd.DataFrame], given: Known, tests: set[str]) -> Pl
     known = [log for name, log in logs.items() if name not in tests]
     if not known:
         raise InputError("`--test` matches every usable log. Leave some to train on.")
-    limits = find_limits(known, given.cell["capacity_ah"])._asdict()
+    limits = _limits(known, given.cell["capacity_ah"], _series(logs.values()))
     remedy = "Give the limits with --voltage-min-v and --voltage-max-v."
     cell = parse(Cell, limits | dict(given.cell), "The cell, as read off the logs", remedy)
     labels = Labels(basis="present" if _ages(known, cell) else "rated")
@@ -97,6 +98,23 @@ def _plan(logs: Mapping[str, pd.DataFrame], given: Known, tests: set[str]) -> Pl
     return Plan(
         cell, labels, Split(by="run" if has_tests else "row"), runs, taken_as_full, left_out
     )
+
+
+def _series(logs: Iterable[pd.DataFrame]) -> int:
+    """How many cells are in series, if every log has the voltage of each; else 1."""
+    counts = {count for log in logs for count in (len(logged_cells(log)), cells_in_series(log))}
+    return max(counts.pop(), 1) if len(counts) == 1 else 1
+
+
+def _limits(logs: Sequence[pd.DataFrame], capacity_ah: float, series: int) -> dict[str, object]:
+    """A pack's limits are those that its weakest and its fullest cell meet."""
+    low, high = (
+        find_limits(
+            [log.assign(**{VOLTAGE: bounding_voltages_v(log)[end]}) for log in logs], capacity_ah
+        )
+        for end in (0, 1)
+    )
+    return high._asdict() | {"voltage_min_v": low.voltage_min_v, "series": series}
 
 
 def _ages(logs: Sequence[pd.DataFrame], cell: Cell) -> bool:
