@@ -129,9 +129,9 @@ def test_time_runs_on_where_the_cause_of_a_break_is_plain(read, header, rows, ex
     assert table[TIME].tolist() == pytest.approx(expected_s)
 
 
-def test_a_row_of_totals_is_not_taken_for_a_sample(refusal):
+def test_a_row_of_totals_is_not_taken_for_a_sample(read):
     rows = "2020-01-01 00:00:01,1,3.7\n2020-01-01 00:00:02,2,3.7\nTotal,3,7.4\n"
-    assert "line 4, column `Date Time`: `Total`" in refusal("Date Time,t,V\n" + rows)
+    assert read("Date Time,t,V\n" + rows).table[TIME].tolist() == [1, 2]
 
 
 def test_spreadsheet_days_are_not_taken_for_seconds(refusal):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 from cellgauge.errors import InputError, suggestion
 from cellgauge.logs import columns as col
@@ -23,6 +24,8 @@ from cellgauge.logs.units import find_unit, is_count, units_of
 
 # A row of units, an empty row and a layered export's summaries may come before the first sample.
 ROWS_TO_FIRST_SAMPLE = 6
+# A field this like what the user typed tells nothing new, even if it is a preamble's.
+TYPO_LIKENESS = 0.85
 
 # For these a wrong choice among rivals is a wrong log, so the user makes it.
 _ESSENTIAL = (col.TIME, col.VOLTAGE, col.CURRENT)
@@ -57,9 +60,26 @@ class Layout:
     @property
     def may_be_quoted(self) -> bool:
         """A line of a preamble, which may name people, must not be listed as if it were headers."""
-        named_apart = self.grid.container not in ("CSV", "workbook")
         is_known = any(name in self.candidates for name in _ESSENTIAL)
-        return self.is_log or named_apart or (self.heads_numbers and is_known)
+        return self.is_log or self._is_named_apart or (self.heads_numbers and is_known)
+
+    @property
+    def quotable(self) -> list[Header]:
+        """One known name does not make a header: `Time,Jane Doe` may end a preamble."""
+        known = sum(name in self.candidates for name in _ESSENTIAL)
+        if self._is_named_apart or (self.heads_numbers and (self.is_log or known > 1)):
+            return self.headers
+        recognised = {header for headers in self.candidates.values() for header in headers}
+        return [
+            header
+            for header in self.headers
+            if header in recognised
+            or (header.unit and any(find_unit(n, header.unit) for n in _ESSENTIAL))
+        ]
+
+    @property
+    def _is_named_apart(self) -> bool:
+        return self.grid.container not in ("CSV", "workbook")
 
 
 def find_layouts(grids: Sequence[Grid], mapped: Mapping[str, str]) -> list[Layout]:
@@ -170,17 +190,21 @@ def _narrowed(name: str, headers: list[Header], layout: Layout) -> list[Header]:
 
 
 def _check_complete(layout: Layout, mapped: Mapping[str, str]) -> None:
-    texts = [header.text for header in layout.headers]
+    texts = [header.text for header in layout.quotable]
     for name, text in mapped.items():
         if name not in layout.candidates:
+            all_texts = [header.text for header in layout.headers]
+            mistyped = get_close_matches(text, all_texts, cutoff=TYPO_LIKENESS)
             raise InputError(
                 f"{_place(layout)}: there is no column `{text}`, which `columns` gives for "
-                f"`{name}`. {suggestion(text, texts)}"
+                f"`{name}`. {suggestion(text, mistyped or texts)}"
             )
     if not layout.is_log:
         word, name = ("voltage", col.VOLTAGE) if layout.has_time else ("time", col.TIME)
+        hidden = len(layout.headers) - len(texts)
+        others = f" and {hidden} other field(s)" if hidden else ""
         raise InputError(
-            f"{_place(layout)}: no {word} column among {_listed(layout.headers)}. "
+            f"{_place(layout)}: no {word} column among {_listed(layout.quotable)}{others}. "
             f"Name it with `columns: {{{name}: HEADER}}`."
         )
 
@@ -190,7 +214,7 @@ def _report(layout: Layout, chosen: Mapping[str, list[Header]], findings: Findin
         pairs = ", ".join(f"{_listed(headers)} as {name}" for name, headers in chosen.items())
         findings.notes.append(f"Read {pairs}.")
     used = {header for headers in chosen.values() for header in headers}
-    unused = [header for header in layout.headers if header not in used]
+    unused = [header for header in layout.quotable if header not in used]
     if unused:
         findings.notes.append(f"Columns left out: {_listed(unused)}.")
     currents = [h for h in unused if "curr" in h.name or find_unit(col.CURRENT, h.unit or h.name)]

@@ -16,6 +16,9 @@ from cellgauge.logs.labels import Header
 
 # How a number, a duration or a date begins.
 _VALUE = r"\s*(?:[-+" "\N{MINUS SIGN}" r"]?[.,]?\d|[A-Za-z]{3,9}[-/. ]+\d+[-/., ]+\d)"
+_SUMMARY = r"(?i)\s*(?:(?:grand )?totals?|sum|summary|average|avg|mean|m(?:in|ax)(?:imum)?)\s*:?\s*"
+# A footer has a row per statistic, and no more than this.
+MOST_SUMMARY_ROWS = 10
 _MEASURED = (col.VOLTAGE, col.CURRENT, col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE)
 
 
@@ -37,6 +40,7 @@ def sample_rows(
     cells: pd.DataFrame, headers: Mapping[str, list[Header]], layout: Layout, findings: Findings
 ) -> pd.DataFrame:
     """Without the rows that hold no sample. Their text is never shown: it may name people."""
+    cells = _without_summary(cells, layout, findings)
     clock = next(headers[name][0] for name in col.CLOCKS if name in headers)
     voltage = headers[col.VOLTAGE][0]
     timed, has_voltage = _has_value(cells[clock.position]), _has_value(cells[voltage.position])
@@ -61,6 +65,27 @@ def sample_rows(
             f"out, first at {layout.grid.place(dropped[0])}."
         )
     return cells if keep.all() else cells[keep]
+
+
+def _without_summary(cells: pd.DataFrame, layout: Layout, findings: Findings) -> pd.DataFrame:
+    """Without last rows that start with a word such as `Total`, where samples have no word."""
+    first = cells.iloc[:, 0]
+    if first.dtype.kind in "fiumM":
+        return cells
+    last = cells.tail(2 * MOST_SUMMARY_ROWS).dropna(how="all").iloc[:, 0].astype("string")
+    labelled = last.str.fullmatch(_SUMMARY).fillna(False).to_numpy(dtype=bool)
+    footer = last.index[np.logical_and.accumulate(labelled[::-1])[::-1]]
+    if not 0 < len(footer) <= MOST_SUMMARY_ROWS:
+        return cells
+    above = first[first.index < footer[0]]
+    # In a column of step names, `Average` could be a step's. A row of units is one word.
+    if (above.notna() & ~_has_value(above)).sum() > max(1, len(above) // 2) or above.empty:
+        return cells
+    findings.notes.append(
+        f"{len(footer)} summary row(s) at the end were left out, first at "
+        f"{layout.grid.place(footer[0])}."
+    )
+    return cells.drop(footer)
 
 
 def _refuse_moved_columns(

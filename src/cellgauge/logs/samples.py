@@ -37,7 +37,9 @@ def read_samples(layout: Layout, options: ReadOptions, findings: Findings) -> pd
     for name in sorted(options.units.keys() - headers.keys()):
         findings.doubts.append(f"`units` names {name}, but no such column was found.")
     raw = [
-        RawColumn(name, one, cells[one.position], grid, layout.profile, options.units.get(name))
+        RawColumn(
+            name, one, cells[one.position], grid, layout.profile, options.units.get(name), cells
+        )
         for name, rivals in headers.items()
         for one in rivals
     ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,10 @@ SENSOR_RANGE_C = (-100.0, 800.0)
 TYPICAL_ROWS = 100_000
 
 _BLANKS = ("", "nan")
+# What an instrument or a spreadsheet writes for a reading. Other words may be a preamble's.
+_FAULT = re.compile(r"[-+]?inf|ovl|open|over(flow|load)?|err(or)?|n/?a|null|true|false|#\S+", re.I)
+# A number, a date or a time, however damaged.
+_FIGURES = re.compile(r"[-+\N{MINUS SIGN}\d.,:/ eETZ]*")
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class RawColumn:
     grid: Grid
     profile: Profile
     given_unit: str | None
+    rows: pd.DataFrame
+    """The cells of all columns."""
 
     @property
     def has_unit(self) -> bool:
@@ -47,11 +54,20 @@ class RawColumn:
         return all(str(cell).strip().lower() in _BLANKS for cell in self.cells.dropna())
 
     def refusal(self, row: int, expected: str) -> InputError:
+        field = f"`{str(self.cells.loc[row])[:60]}`" if self._may_quote(row) else "the text"
         return InputError(
-            f"{self.grid.place(row)}, column `{self.header.text}`: "
-            f"`{str(self.cells.loc[row])[:60]}` is not {expected}. Correct or empty that field, "
-            f"or choose another column with `columns: {{{self.name}: HEADER}}`."
+            f"{self.grid.place(row)}, column `{self.header.text}`: {field} is not {expected}. "
+            "Correct or empty that field, or choose another column with "
+            f"`columns: {{{self.name}: HEADER}}`."
         )
+
+    def _may_quote(self, row: int) -> bool:
+        """Only a sample's figures: other text among the samples may name people."""
+        fields = self.rows.loc[row].dropna().astype(str).str.strip()
+        own = str(self.cells.loc[row]).strip()
+        figures = sum(bool(_FIGURES.fullmatch(text)) for text in fields if text)
+        is_sample = 2 * figures > len(fields) and bool(_FIGURES.fullmatch(own))
+        return is_sample or bool(_FAULT.fullmatch(own))
 
 
 def numbers(column: RawColumn) -> Floats:
