@@ -1,0 +1,141 @@
+"""The voltage-only paper's experiments, on a simulated 2,610 mAh cell.
+
+    python benchmarks/voltage_only_paper.py
+
+The cell has three RC pairs, diffusion, a nonlinear charge transfer and a noisy voltmeter. The
+gauges know it only through `identify`, and are tuned on loads other than the paper's.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+from scipy.signal import lfilter
+
+from cellgauge.arrays import Floats
+from cellgauge.dataset.cell import Cell
+from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TRAIN, VALIDATION, Role, Run
+from cellgauge.estimators.features import Features
+from cellgauge.estimators.ftv import FtvSettings
+from cellgauge.estimators.identify import Identify, identify
+from cellgauge.estimators.intermittent import IntermittentSettings
+from cellgauge.estimators.lte import LteSettings
+from cellgauge.estimators.lte_ste import LteSteSettings
+from cellgauge.estimators.model import Model
+from cellgauge.estimators.samples import Limits
+from cellgauge.estimators.ste import SteSettings
+from cellgauge.estimators.train import train_model
+from cellgauge.estimators.training import Training
+from cellgauge.logs import columns as col
+
+CELL = Cell(capacity_ah=2.61, voltage_min_v=3.0, voltage_max_v=4.35, cutoff_current_a=0.05)
+LOAD_HZ = 20
+# Made up, in the shape of a phone's lithium cobalt oxide cell.
+OCV_V = PchipInterpolator(
+    [0, 3, 8, 20, 35, 50, 65, 80, 100], [3.2, 3.55, 3.68, 3.74, 3.79, 3.85, 3.97, 4.11, 4.33]
+)
+SERIES_OHM = 0.055
+PAIRS_OHM_S = ((0.012, 0.8), (0.018, 20.0), (0.012, 250.0))
+# The OCV is that of the particles' surface, which a load drains ahead of their bulk.
+DIFFUSION_PERCENT_PER_A, DIFFUSION_S = 1.2, 600.0
+TRANSFER_V, EXCHANGE_A = 0.025, 1.5
+NOISE_V = 0.001
+
+UNKNOWN_START_PERCENT = 95.0
+SETTINGS = (FtvSettings, IntermittentSettings, SteSettings, LteSettings, LteSteSettings)
+
+
+def _clock_s(duration_s: float) -> Floats:
+    return np.arange(round(duration_s * LOAD_HZ)) / LOAD_HZ
+
+
+def steps(levels_a: list[float], each_s: float, duration_s: float) -> Floats:
+    return np.asarray(np.take(levels_a, (_clock_s(duration_s) // each_s).astype(int), mode="wrap"))
+
+
+def square(mean_a: float, frequency_hz: float, duration_s: float) -> Floats:
+    # Taken at the middle of each step of the load, so that no edge falls on one.
+    phase = (_clock_s(duration_s) + 0.5 / LOAD_HZ) * frequency_hz % 1
+    return mean_a * np.where(phase < 0.5, 1.8, 0.2)
+
+
+STAIRS_A = [0.28, 0.56, 0.84, 1.12, 1.40]
+LOADS = {
+    "staircase": steps(STAIRS_A, 100, 2036),
+    "3.25 Hz": square(1.23, 3.25, 3698),
+    "6.25 Hz": square(1.33, 6.25, 4800),
+}
+# Until the moments at which the paper reads its first estimate.
+START_LOADS = {"staircase": steps(STAIRS_A, 100, 649), "3.25 Hz": square(1.23, 3.25, 1144)}
+
+
+def _lagged(load_a: Floats, time_constant_s: float) -> Floats:
+    decay = np.exp(-1 / (LOAD_HZ * time_constant_s))
+    return np.asarray(lfilter([1 - decay], [1, -decay], load_a))
+
+
+def simulate(load_a: Floats, start_percent: float = 100.0, seed: int = 0) -> pd.DataFrame:
+    """A rested cell under a load given at 20 Hz, read once a second, with its true SOC."""
+    soc_percent = start_percent - np.cumsum(load_a) / (LOAD_HZ * 36 * CELL.capacity_ah)
+    drop_v = SERIES_OHM * load_a + TRANSFER_V * np.arcsinh(load_a / EXCHANGE_A)
+    drop_v += sum(ohms * _lagged(load_a, seconds) for ohms, seconds in PAIRS_OHM_S)
+    drop_v *= 1 + 0.6 * np.exp(-soc_percent / 15)
+    surface_percent = soc_percent - DIFFUSION_PERCENT_PER_A * _lagged(load_a, DIFFUSION_S)
+    voltage_v = (OCV_V(surface_percent) - drop_v)[::LOAD_HZ]
+    return pd.DataFrame(
+        {
+            col.TIME: np.arange(len(voltage_v), dtype=float),
+            col.VOLTAGE: voltage_v + np.random.default_rng(seed).normal(0, NOISE_V, len(voltage_v)),
+            col.CURRENT: -load_a[::LOAD_HZ],
+            SOC: soc_percent[::LOAD_HZ],
+        }
+    )
+
+
+def _run(role: Role, load_a: Floats, seed: int) -> Run:
+    table = simulate(np.concatenate([np.zeros(10 * LOAD_HZ), load_a]), seed=seed)
+    split = VALIDATION if role == "validation" else TRAIN
+    table = table[table[SOC] > 2].assign(**{PHASE: np.int8(0), SPLIT: np.int8(split)})
+    return Run(f"{role} {seed}", "simulated", role, table)
+
+
+def trained() -> dict[str, Model]:
+    """Identified from a pulse test and two discharges; tuned on three further discharges."""
+    plan: list[tuple[Role, Floats]] = [
+        ("pulse", steps([1.3, 0, 0, 0], 360, 29_000)),
+        ("train", steps([0.3, 2.0, 0.9, 0, 1.5], 150, 10_000)),
+        ("train", steps([0.5], 1, 19_000)),
+        ("validation", steps([1.5, 0.4, 1.0, 0.7], 130, 9000)),
+        ("validation", square(1.0, 1.25, 8000)),
+        ("validation", square(1.5, 4.75, 5400)),
+    ]
+    runs = tuple(_run(role, load_a, seed) for seed, (role, load_a) in enumerate(plan, start=1))
+    features = Features(candidates=("voltage_v",))
+    training = Training(runs, CELL, Limits.of(CELL), features, seed=0)
+    training = replace(training, identified=identify(training, Identify()))
+    every = [settings(clip_at_zero=True) for settings in SETTINGS]
+    return {settings.kind: train_model(settings.kind, settings, training) for settings in every}
+
+
+def final_error(model: Model, load_a: Floats, *, known: bool = True) -> float:
+    """In points: from a full cell that the gauge knows, or from one at 95 % that it does not."""
+    log = simulate(load_a, 100.0 if known else UNKNOWN_START_PERCENT)
+    estimate = model.predict(log[[col.TIME, col.VOLTAGE]], 100.0 if known else None)
+    return float(abs(estimate["soc_percent"].iloc[-1] - log[SOC].iloc[-1]))
+
+
+def main() -> None:
+    models = trained()
+    for title, loads, known in (("Known", LOADS, True), ("Unknown", START_LOADS, False)):
+        errors = {
+            kind: {name: final_error(model, load, known=known) for name, load in loads.items()}
+            for kind, model in models.items()
+        }
+        print(f"{title} start: final error in points\n{pd.DataFrame(errors).round(2)}\n")
+
+
+if __name__ == "__main__":
+    main()
