@@ -90,3 +90,14 @@ models:
     hidden: 6
     feeder: {kind: ekf}
     inputs: [feeder_soc_percent, voltage_v_avg_60s, current_a_avg_60s, temperature_c]
+  ftv: {kind: ftv}
+  intermittent: {kind: intermittent}
+  ste: {kind: ste}
+  lte: {kind: lte}
+  lte_ste: {kind: lte_ste}
+  lte_ann:
+    kind: network
+    hidden: 8
+    max_rows: 30000
+    feeder: {kind: lte_ste}
+    inputs: [feeder_soc_percent, voltage_v_avg_60s, voltage_v_avg_400s, temperature_c]

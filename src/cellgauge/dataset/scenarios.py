@@ -47,9 +47,10 @@ class Case:
 
 
 def switched_on(case: Case, share: float) -> Case:
-    """Started after this share of the run's time."""
-    rows = case.time_s >= share * case.time_s[-1]
-    return replace(case, table=case.table[rows], settling_s=SETTLING_S)
+    """Started after this share of the run's rows."""
+    return replace(
+        case, table=case.table.iloc[int(share * len(case.table)) :], settling_s=SETTLING_S
+    )
 
 
 def misread(

@@ -116,12 +116,13 @@ def resistances(
 
 @jit
 def soc_under_load(
-    circuit: Circuit, voltage_v: float, current_a: float, temperature_c: float
+    circuit: Circuit, voltage_v: float, current_a: float, before_a: float, temperature_c: float
 ) -> float:
-    """The SOC at which a relaxed cell shows this voltage the moment that this current flows."""
+    """The SOC at which the cell shows this voltage and current, after a long load of `before_a`."""
     soc_percent, reach = 50.0, 25.0
     for _ in range(BISECTIONS):
-        drop_v = resistances(circuit, soc_percent, temperature_c)[0] * current_a
+        r0, r1, r2 = resistances(circuit, soc_percent, temperature_c)
+        drop_v = r0 * current_a + (r1 + r2) * before_a
         soc_percent += reach if ocv_v(circuit.ocv, soc_percent) + drop_v < voltage_v else -reach
         reach /= 2
     return soc_percent

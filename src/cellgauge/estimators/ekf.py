@@ -45,6 +45,8 @@ UNKNOWN_SPREAD_PERCENT = 30.0
 LOAD_MEMORY_PERCENT = 20.0
 # Corrections are straight lines, which are not to be followed further than this.
 LEAST_CAPACITY_SHARE, MOST_CAPACITY_SHARE = 0.3, 1.5
+# A load this many times smaller than the usual one still shows that the battery is in use.
+IDLE_RATIO = 20.0
 TUNED_ON = ("full", "midway", "offset", "wrong_start", "charge")
 
 Spread = Annotated[float, Field(ge=1e-6, le=1e4)]
@@ -65,6 +67,8 @@ class Noise(Record):
     """Of i1 and i2."""
     start_branch_c_rate: Spread
     """Of i1 and i2 at power-on, when the load before it is unknown."""
+    start_load_c_rate: float = Field(default=0.0, ge=0, le=1e4)
+    """Not a spread: the load taken to have flowed before, if one flows at power-on."""
     given_spread_percent: Spread = 10.0
     """Of an SOC that the caller sets."""
 
@@ -77,6 +81,7 @@ class Constants(NamedTuple):
     drift_variance_per_s: float
     branch_variance: float
     start_branch_variance: float
+    start_load_a: float
     given_variance: float
     usual_load_a: float
     capacity_per_degc: float
@@ -108,6 +113,7 @@ class Ekf(Estimator):
             noise.drift_percent**2 / 3600,
             (noise.branch_c_rate * capacity.ah) ** 2,
             (noise.start_branch_c_rate * capacity.ah) ** 2,
+            noise.start_load_c_rate * capacity.ah,
             noise.given_spread_percent**2,
             capacity.c_rate * capacity.ah,
             capacity.per_degc,
@@ -184,8 +190,10 @@ def step(constants: Constants, state: Floats, sample: Sample, voltage_v: float) 
         covariance.reset(state[FACTORS:], (variance, branch, branch))
         state[STAGE], state[SOC_LOST] = RUNNING, 0.0
     if stage == FRESH:
+        before_a = clamp(IDLE_RATIO * sample.current_a, -constants.start_load_a, 0.0)
+        state[FAST_A] = state[SLOW_A] = before_a
         state[SOC] = soc_under_load(
-            constants.circuit, voltage_v, sample.current_a, sample.temperature_c
+            constants.circuit, voltage_v, sample.current_a, before_a, sample.temperature_c
         )
     else:
         _predict(constants, state, sample)
@@ -212,7 +220,8 @@ def _knobs(cell_model: CellModel) -> dict[str, Knob]:
         "correlation_s": Knob(100.0, 1.0, 5000.0),
         "drift_percent": Knob(1.0, 0.02, 20.0),
         "branch_c_rate": Knob(0.05, 0.001, 3.0),
-        "start_branch_c_rate": Knob(0.3, 0.01, 5.0),
+        "start_branch_c_rate": Knob(0.3, 0.1, 5.0),
+        "start_load_c_rate": Knob(0.2, 0.002, 5.0),
     }
 
 
@@ -226,6 +235,7 @@ class EkfSettings(Settings):
     drift_percent: Spread | None = None
     branch_c_rate: Spread | None = None
     start_branch_c_rate: Spread | None = None
+    start_load_c_rate: float | None = Field(default=None, ge=0, le=1e4)
     given_spread_percent: Spread = 10.0
 
     def fit(self, training: Training) -> Fit:

@@ -26,8 +26,11 @@ SOC_KNOTS_PERCENT = (0, 10, 20, 30, 40, 55, 70, 85, 100)
 TEMPERATURE_SPACING_C, MOST_TEMPERATURES = 11.0, 6
 POLYNOMIAL_DEGREE = 7
 # Hysteresis is kept if it leaves no more than this share of the error.
-HYSTERESIS_GAIN = 0.93
+HYSTERESIS_GAIN = 0.85
 LEAST_ROWS = 50
+# No circuit fits every load, so it should fit those of service. Slow tests, hard pulses and
+# charges are long and would outweigh them; weighted so, they settle what those leave open.
+WEIGHTS = {"ocv": 0.02, "pulse": 0.02, "capacity": 0.02, "train-charge": 0.1}
 # The spread that a factor needs among the discharges before capacity is fitted against it.
 CAPACITY_SPREADS = {"temperature_c": ONE_TEMPERATURE_C, "c_rate": 0.1, "cycles": 50}
 
@@ -64,6 +67,9 @@ def identify(training: Training, settings: Identify) -> CellModel:
         samples["voltage_v"],
         samples["temperature_c"],
         np.concatenate(soc_percent),
+        np.concatenate(
+            [np.full(len(one.samples), WEIGHTS.get(one.run.role, 1.0)) for one in series]
+        ),
     )
     knots = Knots(
         np.array(OCV_KNOTS_PERCENT, float),

@@ -87,7 +87,7 @@ def _share_out(constants: Constants, state: Floats, sample: PackSample) -> None:
         cell, voltage_v = state[CELLS + index * ekf.STATE_SIZE :], sample.cell_voltage_v[index]
         if cell[STAGE] == FRESH:
             cell[SOC] = soc_under_load(
-                constants.cell.circuit, voltage_v, sample.current_a, sample.temperature_c
+                constants.cell.circuit, voltage_v, sample.current_a, 0.0, sample.temperature_c
             )
     _survey(state)
     shift = state[SOC] * (1 - state[IMBALANCE] / 100) - state[LOWEST]

@@ -7,7 +7,7 @@ the time constants fixed, the tables enter linearly, so the search is over those
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, optimize
@@ -16,7 +16,8 @@ from threadpoolctl import threadpool_limits
 from cellgauge.arrays import Floats, Ints
 from cellgauge.jit import jit
 
-TIME_CONSTANT_RANGE_S = (0.5, 2000.0)
+# A slower pair cannot be told from the OCV, and would take a filter too long to find.
+TIME_CONSTANT_RANGE_S = (0.5, 400.0)
 FIRST_TIME_CONSTANTS_S = {1: [30.0], 2: [10.0, 200.0]}
 # Hysteresis has changed sides after about this much SOC has moved.
 HYSTERESIS_SPAN_PERCENT = 5.0
@@ -24,10 +25,8 @@ HYSTERESIS_SPAN_PERCENT = 5.0
 LEAST_SLOPE_SHARE = 1e-5
 # Of the OCV: below this a series resistance's drop at 1C cannot be told from zero.
 LEAST_DROP_SHARE = 2e-4
-# Weights of the smoothness penalties, beside a mean square of one. They only fill empty cells.
-OCV_SMOOTHING, RESISTANCE_SMOOTHING, RIDGE = 3e-7, 3e-6, 1e-10
-# The model errs by about this much at rest, and by this share of the overpotential under load.
-REST_ERROR_SHARE, LOAD_ERROR_SHARE = 0.003, 0.1
+# Weights of the smoothness penalties, beside a mean square of one.
+OCV_SMOOTHING, RESISTANCE_SMOOTHING, RIDGE = 5e-4, 1e-5, 1e-10
 # A row stands for its interval up to this, so that no sparse log outweighs the others.
 LONGEST_WEIGHT_S = 10.0
 MAX_ROWS = 50_000
@@ -46,6 +45,7 @@ class Trace:
     voltage_v: Floats
     temperature_c: Floats
     soc_percent: Floats
+    weight: Floats
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,6 @@ def fit_circuit(trace: Trace, knots: Knots, pairs: int, *, hysteresis: bool) -> 
 def _search(trace: Trace, knots: Knots, pairs: int, hysteresis: bool) -> Fitted:
     problem = _Problem.of(trace, knots, hysteresis)
     logs = np.log(FIRST_TIME_CONSTANTS_S[pairs])
-    problem = problem.trusting_rests(problem.solve(np.exp(logs)))
     best = optimize.minimize(
         lambda trial: problem.solve(np.exp(trial)).error_v,
         logs,
@@ -147,7 +146,7 @@ class _Problem:
     @classmethod
     def of(cls, trace: Trace, knots: Knots, hysteresis: bool) -> _Problem:
         rows = np.flatnonzero((trace.soc_percent >= 0) & (trace.soc_percent <= 100.5))
-        weights = trace.elapsed_s[rows].clip(1e-3, LONGEST_WEIGHT_S)
+        weights = trace.elapsed_s[rows].clip(1e-3, LONGEST_WEIGHT_S) * trace.weight[rows]
         if len(rows) > MAX_ROWS:
             # Drawn by weight, so that sparse logs keep their few rows.
             marks = np.linspace(0, weights.sum(), MAX_ROWS, endpoint=False)
@@ -163,19 +162,6 @@ class _Problem:
         sides = hysteresis_state(trace)[rows] * hysteresis
         ocv_hats = _hats(knots.ocv_percent, soc_percent)
         return cls(trace, knots, rows, weights / weights.sum(), ocv_hats, (cells, shares), sides)
-
-    def trusting_rests(self, first: Fitted) -> _Problem:
-        """Weigh rows by how well a circuit can describe them, so that rests pin the OCV."""
-        cells, shares = self.table_hats
-        drops_v = np.einsum(
-            "rc,rck->rk", shares, first.drops_v.reshape(-1, first.drops_v.shape[-1])[cells]
-        )
-        overpotential_v = np.abs(drops_v * self._currents(first.time_constants_s)).sum(axis=1)
-        variance = (REST_ERROR_SHARE * first.ocv_v[-1]) ** 2 + (
-            LOAD_ERROR_SHARE * overpotential_v
-        ) ** 2
-        weights = self.weights / variance
-        return replace(self, weights=weights / weights.sum())
 
     def solve(self, time_constants_s: Floats) -> Fitted:
         size, terms = len(self.knots.ocv_percent), 1 + len(time_constants_s)

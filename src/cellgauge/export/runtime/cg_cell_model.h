@@ -42,19 +42,18 @@ static inline void cg_resistances(const cg_circuit *circuit, float soc_percent,
     }
 }
 
-/* The SOC at which a relaxed cell shows this voltage the moment that this current flows. */
-static inline float cg_soc_under_load(const cg_circuit *circuit, float voltage_v, float current_a,
-                                      float temperature_c)
+/* The SOC at which the cell shows this sample, after a long load of `before_a`. */
+static inline float cg_soc_under_load(const cg_circuit *circuit, const cg_input *in, float before_a)
 {
     float soc_percent = 50.0f, reach = 25.0f;
     int halving;
 
     for (halving = 0; halving < CG_BISECTIONS; ++halving, reach *= 0.5f) {
-        float ohms[3];
+        float ohms[3], drop_v;
 
-        cg_resistances(circuit, soc_percent, temperature_c, ohms);
-        soc_percent +=
-            cg_ocv_v(&circuit->ocv, soc_percent) + ohms[0] * current_a < voltage_v ? reach : -reach;
+        cg_resistances(circuit, soc_percent, in->temperature_c, ohms);
+        drop_v = ohms[0] * in->current_a + (ohms[1] + ohms[2]) * before_a;
+        soc_percent += cg_ocv_v(&circuit->ocv, soc_percent) + drop_v < in->voltage_v ? reach : -reach;
     }
     return soc_percent;
 }

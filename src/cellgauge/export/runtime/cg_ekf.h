@@ -19,6 +19,7 @@ enum {
 };
 
 #define CG_EKF_UNKNOWN_VARIANCE 900.0f
+#define CG_EKF_IDLE_RATIO 20.0f
 #define CG_EKF_LOAD_MEMORY_PERCENT 20.0f
 
 typedef struct {
@@ -29,6 +30,7 @@ typedef struct {
     float drift_variance_per_s;
     float branch_variance;
     float start_branch_variance;
+    float start_load_a;
     float given_variance;
     float usual_load_a;
     float capacity_per_degc;
@@ -106,8 +108,10 @@ static inline void cg_ekf_step(const cg_ekf *ekf, float *state, const cg_input *
         state[CG_EKF_SOC_LOST] = 0.0f;
     }
     if (stage == CG_FRESH) {
-        state[CG_SOC] =
-            cg_soc_under_load(&ekf->circuit, in->voltage_v, in->current_a, in->temperature_c);
+        const float before_a = cg_clamp(CG_EKF_IDLE_RATIO * in->current_a, -ekf->start_load_a, 0.0f);
+
+        state[CG_EKF_FAST_A] = state[CG_EKF_SLOW_A] = before_a;
+        state[CG_SOC] = cg_soc_under_load(&ekf->circuit, in, before_a);
     } else {
         cg_ekf_predict(ekf, state, in);
     }

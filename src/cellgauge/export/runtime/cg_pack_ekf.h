@@ -43,8 +43,10 @@ static inline void cg_pack_share_out(const cg_pack_ekf *pack, float *state, cons
         float *cell = cg_pack_cell(state, index);
 
         if (cell[CG_STAGE] == CG_FRESH) {
-            cell[CG_SOC] = cg_soc_under_load(&pack->cell.circuit, (float)cell_voltage_uv[index] / 1.0e6f,
-                                             in->current_a, in->temperature_c);
+            cg_input own = *in;
+
+            own.voltage_v = (float)cell_voltage_uv[index] / 1.0e6f;
+            cell[CG_SOC] = cg_soc_under_load(&pack->cell.circuit, &own, 0.0f);
         }
     }
     cg_pack_survey(pack, state);

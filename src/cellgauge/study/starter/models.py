@@ -23,6 +23,6 @@ def models_for(plan: Plan) -> dict[str, dict[str, Any]]:
     models["baseline_ann"] = {"kind": "network", "hidden": 9, "inputs": inputs[:2]}
     if importlib.util.find_spec("torch"):
         models["adam_ann"] = {"kind": "network", "solver": "adam", "hidden": 16, "inputs": averaged}
-    if plan.cell.series > 1:
-        models |= {"ekf": {"kind": "ekf"}, "pack_ekf": {"kind": "pack_ekf"}}
+    kinds = ["ocv_lookup", "coulomb", "ekf", *["pack_ekf"] * (plan.cell.series > 1)]
+    models |= {kind: {"kind": kind} for kind in kinds}
     return models
