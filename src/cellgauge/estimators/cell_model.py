@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cellgauge.arrays import Floats
-from cellgauge.estimators.kernel import table
+from cellgauge.estimators.kernel import rise, table
 from cellgauge.estimators.ocv import BISECTIONS, Ocv, OcvCurve, Rising, ocv_v, place
-from cellgauge.estimators.samples import Sensor
+from cellgauge.estimators.samples import Samples, Sensor
 from cellgauge.jit import jit
 from cellgauge.schema import Record
 
@@ -132,3 +132,18 @@ def soc_under_load(
 def counted_percent(circuit: Circuit, current_a: float, elapsed_s: float) -> float:
     stored_a = current_a * circuit.efficiency if current_a > 0 else current_a
     return stored_a * elapsed_s * circuit.percent_per_coulomb
+
+
+@jit
+def simulate(circuit: Circuit, samples: Samples, soc_percent: Floats, voltage_v: Floats) -> None:
+    """Write the voltage of a cell that starts relaxed and follows `soc_percent`."""
+    fast_a = slow_a = side = 0.0
+    for row in range(len(samples)):
+        elapsed_s, current_a = samples[row].elapsed_s, samples[row].mean_current_a
+        moved = counted_percent(circuit, current_a, elapsed_s)
+        side += rise(abs(moved) / circuit.hysteresis_span_percent) * (np.sign(moved) - side)
+        fast_a += rise(elapsed_s / circuit.fast_s) * (current_a - fast_a)
+        slow_a += rise(elapsed_s / circuit.slow_s) * (current_a - slow_a)
+        r0, r1, r2 = resistances(circuit, soc_percent[row], samples[row].temperature_c)
+        voltage_v[row] = ocv_v(circuit.ocv, soc_percent[row]) + circuit.hysteresis_v * side
+        voltage_v[row] += r0 * samples[row].current_a + r1 * fast_a + r2 * slow_a

@@ -33,6 +33,12 @@ class Output:
     meaning: str
     tolerance: float = 0.02
     """The most by which an export may differ from Python."""
+    relative: float = 0.0
+    """And this share of the value on top."""
+    stray_share: float = 0.0
+    """The share of the samples on which it may differ by more."""
+    may_be_absent: bool = False
+    """The state and the C then hold −1, and `predict` gives NaN."""
 
 
 SOC_OUTPUT = Output("soc_percent", "soc_centipercent", 100, "The raw SOC, 0 to 10000.")

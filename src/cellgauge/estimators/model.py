@@ -132,6 +132,8 @@ class Model(Record):
             before[0, 0] = np.nan if initial_soc_percent is None else initial_soc_percent
             trace = np.vstack([before, trace])[np.cumsum(accepted)]
         outputs = {output.column: trace[:, n] for n, output in enumerate(self.outputs())}
+        for name in (output.column for output in self.outputs() if output.may_be_absent):
+            outputs[name] = np.where(outputs[name] < 0, np.nan, outputs[name])
         columns = {TIME: log[TIME].to_numpy(), **outputs, "accepted": accepted}
         return pd.DataFrame(columns, index=log.index)
 

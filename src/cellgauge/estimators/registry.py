@@ -14,6 +14,8 @@ from cellgauge.estimators.base import Estimator, Settings
 
 # Each is a module of this package that defines the classes `<Kind>` and `<Kind>Settings`.
 KINDS = (
+    "gauge",
+    "voltage_gauge",
     "network",
     "ocv_lookup",
     "coulomb",

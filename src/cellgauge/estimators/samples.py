@@ -44,7 +44,10 @@ MAX_STEP_BACK_S = 60.0
 Readings = Ints
 Samples = NDArray[Any]
 SAMPLE_DTYPE = np.dtype(
-    [(name, float) for name in ("elapsed_s", *SENSORS, "mean_current_a", "feeder_soc_percent")]
+    [
+        (name, float)
+        for name in ("elapsed_s", "counted_s", *SENSORS, "mean_current_a", "feeder_soc_percent")
+    ]
 )
 CELL_VOLTAGES = "cell_voltage_v"
 
@@ -53,6 +56,8 @@ class Sample(Protocol):
     """One record of `Samples`, as a compiled step reads it."""
 
     elapsed_s: float
+    counted_s: float
+    """The elapsed time, or zero across a gap."""
     voltage_v: float
     current_a: float
     temperature_c: float
@@ -147,6 +152,7 @@ def samples_of(readings: Readings, limits: Limits) -> Samples:
         steps = readings[:, index]
         samples[sensor] = np.where(steps == NOT_MEASURED, 0, steps) / STEPS_PER_UNIT[sensor]
     rested = readings[:, 0] > limits.max_gap_ms
+    samples["counted_s"] = np.where(rested, 0.0, samples["elapsed_s"])
     samples["mean_current_a"] = np.where(rested, 0.0, samples["current_a"])
     return samples
 

@@ -93,31 +93,38 @@ def tune(
     scenarios: Collection[str],
 ) -> tuple[Estimator, dict[str, float]]:
     """The best estimator and its settings. Those that are `given` a value are not searched."""
+    fixed = {name: value for name, value in given.items() if name in knobs and value is not None}
+    if free := {name: knob for name, knob in knobs.items() if name not in fixed}:
+        defaults = {name: knob.default for name, knob in free.items()}
+        groups = trials(training, build(fixed | defaults).sensors(), scenarios)
+        fixed |= search(lambda values: mean_rmse(build(fixed | values).kernel(), groups), free)
+    return build(fixed), fixed
+
+
+def search(
+    error: Callable[[dict[str, float]], float], knobs: Mapping[str, Knob]
+) -> dict[str, float]:
+    """The settings of least error, by Nelder and Mead's method on their logarithms."""
     from scipy.optimize import minimize
 
-    fixed = {name: value for name, value in given.items() if name in knobs and value is not None}
-    free = {name: knob for name, knob in knobs.items() if name not in fixed}
-    if not free:
-        return build(fixed), fixed
-    start, low, high = np.log(list(free.values())).T
+    start, low, high = np.log(list(knobs.values())).T
 
     def values(logs: Floats) -> dict[str, float]:
-        return fixed | {name: float(f"{x:.4g}") for name, x in zip(free, np.exp(logs), strict=True)}
-
-    groups = trials(training, build(values(start)).sensors(), scenarios)
+        return {name: float(f"{x:.4g}") for name, x in zip(knobs, np.exp(logs), strict=True)}
 
     def cost(logs: Floats) -> float:
-        error = mean_rmse(build(values(logs)).kernel(), groups)
-        return float(np.log(error + 1e-6) + PRIOR_WEIGHT * np.sum((logs - start) ** 2))
+        return float(
+            np.log(error(values(logs)) + 1e-6) + PRIOR_WEIGHT * np.sum((logs - start) ** 2)
+        )
 
     inward = np.where(high - start > start - low, 1.0, -1.0)
     options = {
         "initial_simplex": np.clip(np.vstack([start, start + np.diag(inward)]), low, high),
-        "maxfev": EVALUATIONS_PER_SETTING * len(free),
+        "maxfev": EVALUATIONS_PER_SETTING * len(knobs),
         "xatol": 0.05,
         "fatol": 0.002,
     }
     best = minimize(
         cost, start, method="Nelder-Mead", bounds=np.transpose([low, high]), options=options
     )
-    return build(values(best.x)), values(best.x)
+    return values(best.x)

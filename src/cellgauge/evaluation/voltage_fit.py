@@ -13,14 +13,14 @@ from matplotlib.figure import Figure
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import SPLIT_NAMES, TRAIN
-from cellgauge.estimators.cell_model import CellModel, Circuit, counted_percent, resistances
-from cellgauge.estimators.kernel import rise
+from cellgauge.estimators.cell_model import (
+    CellModel,
+    simulate,
+)
 from cellgauge.estimators.ocv import ocv_v
-from cellgauge.estimators.samples import Samples
 from cellgauge.estimators.training import Series
 from cellgauge.evaluation.plots import ESTIMATE_COLOUR, MAX_HOURS, MAX_POINTS
 from cellgauge.files import replacing_file
-from cellgauge.jit import jit
 
 # A narrower range of SOC without data is not worth a warning.
 UNCOVERED_POINTS = 5.0
@@ -36,26 +36,12 @@ class Modelled:
     @classmethod
     def of(cls, cell_model: CellModel, series: Series) -> Modelled:
         voltage_v = np.empty(len(series.samples))
-        _simulate(cell_model.circuit(), series.samples, np.array(series.soc_percent), voltage_v)
+        simulate(cell_model.circuit(), series.samples, np.array(series.soc_percent), voltage_v)
         return cls(series, np.where(np.abs(series.soc_percent - 50) <= 50.5, voltage_v, np.nan))
 
     @property
     def error_mv(self) -> Floats:
         return np.asarray(1000 * (self.voltage_v - self.series.samples["voltage_v"]))
-
-
-@jit
-def _simulate(circuit: Circuit, samples: Samples, soc_percent: Floats, voltage_v: Floats) -> None:
-    fast_a = slow_a = side = 0.0
-    for row in range(len(samples)):
-        elapsed_s, current_a = samples[row].elapsed_s, samples[row].mean_current_a
-        moved = counted_percent(circuit, current_a, elapsed_s)
-        side += rise(abs(moved) / circuit.hysteresis_span_percent) * (np.sign(moved) - side)
-        fast_a += rise(elapsed_s / circuit.fast_s) * (current_a - fast_a)
-        slow_a += rise(elapsed_s / circuit.slow_s) * (current_a - slow_a)
-        r0, r1, r2 = resistances(circuit, soc_percent[row], samples[row].temperature_c)
-        voltage_v[row] = ocv_v(circuit.ocv, soc_percent[row]) + circuit.hysteresis_v * side
-        voltage_v[row] += r0 * samples[row].current_a + r1 * fast_a + r2 * slow_a
 
 
 def voltage_errors(runs: Sequence[Modelled]) -> dict[str, dict[str, float]]:

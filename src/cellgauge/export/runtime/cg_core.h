@@ -27,6 +27,7 @@ enum { CG_STAGE, CG_SOC };
 /* An accepted sample. An absent sensor reads zero. */
 typedef struct {
     float elapsed_s;
+    float counted_s; /* the elapsed time, or zero across a gap */
     float voltage_v;
     float current_a;
     float temperature_c;

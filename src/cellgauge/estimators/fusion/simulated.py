@@ -1,0 +1,71 @@
+"""Training examples from the cell model, for the loads and rests that the logs lack.
+
+Without them a network that has seen few runs trusts itself where it has never been.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cellgauge.arrays import Floats
+from cellgauge.estimators.cell_model import CellModel, simulate
+from cellgauge.estimators.kernel import table
+from cellgauge.estimators.ocv import ocv_v
+from cellgauge.estimators.samples import SAMPLE_DTYPE, Samples
+from cellgauge.estimators.training import Training
+
+MEAN_C_RATES = (0.05, 3.0)
+STEP_S, MOST_STEPS = 5.0, 2400
+# A simulated cell differs from the model by these factors, so that the model is not over-trusted.
+RESISTANCE_SPREAD, CAPACITY_SPREAD = 0.25, 0.02
+
+
+def rest(
+    cell_model: CellModel, real: tuple[Samples, Floats], rng: np.random.Generator
+) -> tuple[Samples, Floats]:
+    """A long rest at the SOC and temperature at which a measured stretch starts."""
+    soc_percent = float(np.clip(real[1][0], 0, 100))
+    samples = _blank(300, float(rng.choice([10.0, 60.0, 600.0])), real[0])
+    samples["voltage_v"] = ocv_v(cell_model.ocv.curve(), soc_percent)
+    return samples, np.full(len(samples), soc_percent)
+
+
+def discharge(
+    training: Training, real: Samples, late: bool, rng: np.random.Generator
+) -> tuple[Samples, Floats]:
+    """From full under a random load, at the temperature at which a measured stretch starts."""
+    cell_model = training.cell_model()
+    samples = _blank(MOST_STEPS, STEP_S, real)
+    c_rate = _random_load(rng)
+    samples["current_a"] = samples["mean_current_a"] = c_rate * cell_model.capacity.ah
+    # A slow load would never get far, so a late start may skip part of the way.
+    skipped = late * rng.random() * max(90 + c_rate.sum() * STEP_S / 36, 0)
+    soc_percent = np.minimum(100 - skipped + np.cumsum(c_rate) * STEP_S / 36, 100)
+    circuit = cell_model.circuit()
+    ohms = circuit.resistances_ohm.reshape(-1, 3) * rng.lognormal(0, RESISTANCE_SPREAD, 3)
+    seen_percent = 100 - (100 - soc_percent) * rng.lognormal(0, CAPACITY_SPREAD)
+    voltage_v = np.empty(len(samples))
+    simulate(circuit._replace(resistances_ohm=table(ohms)), samples, seen_percent, voltage_v)
+    samples["voltage_v"] = voltage_v
+    ended = (voltage_v < training.cell.voltage_min_v) | (soc_percent < 0)
+    stop = max(int(np.argmax(np.append(ended, True))), 1)
+    rows = slice(late * int(0.8 * stop * rng.random()), stop)
+    return samples[rows].copy(), soc_percent[rows]
+
+
+def _blank(count: int, step_s: float, real: Samples) -> Samples:
+    samples = np.zeros(count, dtype=SAMPLE_DTYPE)
+    samples["elapsed_s"] = samples["counted_s"] = step_s
+    samples["temperature_c"] = real["temperature_c"][0]
+    return samples
+
+
+def _random_load(rng: np.random.Generator) -> Floats:
+    """C rates: a short rest, then levels that scatter about a mean and last seconds to minutes."""
+    levels = 1 + rng.uniform(0, 1.2) * rng.standard_normal(MOST_STEPS)
+    levels[rng.random(MOST_STEPS) < rng.uniform(0, 0.3)] = 0.0
+    held = np.cumsum(rng.random(MOST_STEPS) < np.exp(rng.uniform(-4, 0))).clip(max=MOST_STEPS - 1)
+    c_rate: Floats = -np.exp(rng.uniform(*np.log(MEAN_C_RATES))) * levels[held]
+    c_rate[: rng.integers(1, 6)] = 0.0
+    # A full cell takes no charge.
+    return np.where(np.cumsum(c_rate.clip(max=0)) * STEP_S / 36 > -5, c_rate.clip(max=0), c_rate)
