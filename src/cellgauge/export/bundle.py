@@ -15,6 +15,7 @@ import pandas as pd
 
 from cellgauge import __version__
 from cellgauge.errors import InputError
+from cellgauge.estimators.fusion.base import Fusion
 from cellgauge.estimators.model import Engine, Model, load_model
 from cellgauge.export.c_source import write_c
 from cellgauge.export.replays import load_replays, replays_of, save_replays
@@ -47,8 +48,10 @@ def write_bundle(model: Model, folder: Path) -> None:
     model.save(folder / MODEL)
     write_c(model, folder / C_FOLDER)
     if model.estimator.has_onnx():
-        from cellgauge.export.onnx_graph import to_onnx
+        from cellgauge.export.onnx_gauge import gauge_graph
+        from cellgauge.export.onnx_network import network_graph
 
+        to_onnx = gauge_graph if isinstance(model.estimator, Fusion) else network_graph
         onnx_path(model, folder).write_bytes(to_onnx(model).SerializeToString())
 
 

@@ -13,8 +13,10 @@ from onnx import helper
 
 from cellgauge.arrays import Floats
 from cellgauge.errors import CheckError
+from cellgauge.estimators.fusion.base import Fusion
 from cellgauge.estimators.model import Engine, Model
 from cellgauge.estimators.samples import Readings
+from cellgauge.export.onnx_gauge import OUTPUT_UNITS
 from cellgauge.files import read_bytes
 
 
@@ -24,12 +26,30 @@ def onnx_engine(model: Model, path: Path) -> Engine:
     options.intra_op_num_threads = 1
     options.log_severity_level = 3
     try:
-        looped = _looped(onnx.load_from_string(content)).SerializeToString()
-        session = onnxruntime.InferenceSession(looped, options, ["CPUExecutionProvider"])
+        if not isinstance(model.estimator, Fusion):
+            content = _looped(onnx.load_from_string(content)).SerializeToString()
+        session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
     # protobuf and onnxruntime raise types of their own, with no common base.
     except Exception as error:
         raise CheckError(f"{path}: cannot be run ({error}). Export the model again.") from None
-    return partial(_replay, model, session)
+    if not isinstance(model.estimator, Fusion):
+        return partial(_replay, model, session)
+    ports = [port.name for port in (*session.get_inputs(), *session.get_outputs())]
+    if ports != [*model.estimator.inputs, *OUTPUT_UNITS]:
+        raise CheckError(f"{path}: is not the network of {model.name}. Export the model again.")
+    return partial(_replay_gauge, model, model.estimator, session)
+
+
+def _replay_gauge(
+    model: Model, gauge: Fusion, session: Any, readings: Readings, initial_soc_percent: float | None
+) -> Floats:
+    """The gauge in Python, with the graph in the place of its network."""
+    samples = model.samples(readings, initial_soc_percent)
+    features = gauge.updates(samples)[1].astype(np.float32)
+    feed = {name: features[:, [index]] for index, name in enumerate(gauge.inputs)}
+    # Were rows missing, Python's own network would stand in for them unseen.
+    measured = np.hstack(session.run(None, feed), dtype=float).reshape(len(features), 2)
+    return gauge.trace_with(samples, initial_soc_percent, measured)
 
 
 def _looped(step: onnx.ModelProto) -> onnx.ModelProto:

@@ -1,8 +1,4 @@
-"""A network's step as an ONNX graph of standard operators, in float32.
-
-Every input has a leading batch dimension, one row per battery. Inputs named `state_…` start as
-zeros, and are then fed the output `next_state_…` of the step before.
-"""
+"""Build an ONNX graph of standard operators, in float32, with a row per battery in each port."""
 
 from __future__ import annotations
 
@@ -14,29 +10,13 @@ import onnx
 from onnx import helper, numpy_helper
 
 from cellgauge import __version__
-from cellgauge.estimators.features import CURRENT_SOURCE, SOURCES
 from cellgauge.estimators.model import Model
-from cellgauge.estimators.network import Constants, Network
-from cellgauge.estimators.tanh_net import Layers
 
 # Old enough for the tools of microcontroller vendors.
 OPSET, IR_VERSION = 13, 7
-UNITS = {
-    "elapsed_s": "s since the previous sample",
-    "voltage_v": "V",
-    "current_a": "A, positive charges",
-    "temperature_c": "degC",
-    "feeder_soc_percent": "%",
-    "soc_percent": "%",
-    "state_has_soc": "0 or 1",
-    "state_soc_percent": "%",
-    "state_started": "0 or 1",
-    "state_latest": "per feature, the latest reading of its source",
-    "state_lag": "per feature, that reading less the average",
-}
 
 
-class _Graph:
+class Graph:
     """Collects nodes. An argument is a value's name, or numbers that become a constant."""
 
     def __init__(self) -> None:
@@ -59,85 +39,34 @@ class _Graph:
         self.nodes.append(helper.make_node(operator, names, [result], **attributes))
         return result
 
+    def finish(
+        self, model: Model, units: dict[str, str], summary: str, **metadata: str
+    ) -> onnx.ModelProto:
+        """`units` has each port's unit, in the ports' order. A `next_…` port goes by its state."""
+        inputs, outputs = _ports(self.inputs, units), _ports(self.outputs, units)
+        proto = helper.make_model(
+            helper.make_graph(self.nodes, model.name, inputs, outputs, self.constants),
+            opset_imports=[helper.make_opsetid("", OPSET)],
+            ir_version=IR_VERSION,
+            producer_name="cellgauge",
+            producer_version=__version__,
+            doc_string=summary,
+        )
+        described = {
+            side: json.dumps({port.name: units[port.name.removeprefix("next_")] for port in ports})
+            for side, ports in (("inputs", inputs), ("outputs", outputs))
+        }
+        helper.set_model_props(proto, described | metadata | {"soc_basis": model.soc_basis})
+        onnx.checker.check_model(proto, full_check=True)
+        return proto
+
     def _constant(self, numbers: object) -> str:
         name = f"constant_{len(self.constants)}"
         self.constants.append(numpy_helper.from_array(np.asarray(numbers, np.float32), name))
         return name
 
 
-def to_onnx(model: Model) -> onnx.ModelProto:
-    assert isinstance(model.estimator, Network)
-    constants: Constants = model.estimator.kernel().constants
-    graph = _Graph()
-    inputs = graph("Sub", _features(graph, constants, model), constants.centres)
-    soc = _network(graph, constants.discharge, inputs)
-    if constants.split:
-        soc = _switch(graph, constants, _network(graph, constants.charge, inputs), soc)
-    graph.output("soc_percent", soc)
-    body = helper.make_graph(
-        graph.nodes, model.name, _ports(graph.inputs), _ports(graph.outputs), graph.constants
-    )
-    proto = helper.make_model(
-        body,
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        producer_name="cellgauge",
-        producer_version=__version__,
-        doc_string="One step. Start each state_* at zero, then feed it the last next_state_*.",
-    )
-    metadata = {
-        "inputs": json.dumps({port.name: UNITS[port.name] for port in body.input}),
-        "outputs": json.dumps({p.name: UNITS[p.name.removeprefix("next_")] for p in body.output}),
-        "features": json.dumps(list(model.estimator.centres())),
-        "soc_basis": model.soc_basis,
-    }
-    helper.set_model_props(proto, metadata)
-    onnx.checker.check_model(proto, full_check=True)
-    return proto
-
-
-def _ports(widths: dict[str, int]) -> list[onnx.ValueInfoProto]:
-    """Readings and the SOC first, then the state."""
-    names = sorted(widths, key=lambda name: list(UNITS).index(name.removeprefix("next_")))
+def _ports(widths: dict[str, int], units: dict[str, str]) -> list[onnx.ValueInfoProto]:
+    names = sorted(widths, key=lambda name: list(units).index(name.removeprefix("next_")))
     kind = onnx.TensorProto.FLOAT
     return [helper.make_tensor_value_info(name, kind, ["batch", widths[name]]) for name in names]
-
-
-def _features(graph: _Graph, constants: Constants, model: Model) -> str:
-    width, sources, time_constants_s = constants.averages
-    latest = graph("Concat", *(graph.input(SOURCES[int(source)]) for source in sources), axis=1)
-    averaged = time_constants_s > 0
-    if not averaged.any():
-        return latest
-    elapsed_s = graph.input("elapsed_s")
-    # 1 − exp(−x) = 2t / (1 + t) with t = tanh(x / 2), which keeps its digits for a tiny x.
-    t = graph("Tanh", graph("Mul", elapsed_s, 0.5 / np.where(averaged, time_constants_s, 1)))
-    rise = graph("Div", graph("Add", t, t), graph("Add", t, 1.0))
-    rested = graph("Greater", elapsed_s, (model.limits.max_gap_ms + 0.5) / 1000)
-    goal = graph("Where", rested, graph("Mul", latest, sources == CURRENT_SOURCE), 0.0)
-    change = graph("Sub", latest, graph.input("state_latest", width))
-    lag = graph("Add", graph.input("state_lag", width), change)
-    lag = graph("Add", lag, graph("Mul", rise, graph("Sub", goal, lag)))
-    lag = graph("Mul", lag, graph("Mul", graph.input("state_started"), averaged))
-    graph.output("next_state_started", graph("Max", "state_started", 1.0))
-    graph.output("next_state_latest", latest, width)
-    graph.output("next_state_lag", lag, width)
-    return graph("Sub", latest, lag)
-
-
-def _network(graph: _Graph, layers: Layers, inputs: str) -> str:
-    neurons = layers.neurons.reshape(layers.hidden, -1)
-    hidden = graph("Tanh", graph("Gemm", inputs, neurons[:, :-2].T, neurons[:, -2]))
-    return graph("Clip", graph("Gemm", hidden, neurons[:, -1:], [layers.output_bias]), 0.0, 100.0)
-
-
-def _switch(graph: _Graph, constants: Constants, charging: str, discharging: str) -> str:
-    current_a = graph.input("current_a")
-    mean = graph("Mul", graph("Add", charging, discharging), 0.5)
-    known = graph("Greater", graph.input("state_has_soc"), 0.5)
-    soc = graph("Where", known, graph.input("state_soc_percent"), mean)
-    soc = graph("Where", graph("Greater", current_a, constants.rest_current_a), charging, soc)
-    soc = graph("Where", graph("Less", current_a, -constants.rest_current_a), discharging, soc)
-    graph.output("next_state_has_soc", graph("Max", "state_has_soc", 1.0))
-    graph.output("next_state_soc_percent", soc)
-    return soc

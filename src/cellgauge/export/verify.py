@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from cellgauge import terminal
-from cellgauge.arrays import Floats
+from cellgauge.arrays import Floats, Ints
 from cellgauge.errors import CheckError, InputError
+from cellgauge.estimators.kernel import Output
 from cellgauge.estimators.model import Engine, Model
 from cellgauge.export.c_engine import NO_COMPILER, c_engine, find_compiler
 from cellgauge.export.replays import Replay, sweeps
@@ -79,19 +80,30 @@ def _compare(model: Model, name: str, engine: Engine, replay: Replay, expected: 
     found = engine(replay.readings, replay.initial_soc_percent)
     if found.shape != expected.shape:
         raise CheckError(f"{model.name}: {name} stops early on {replay.name}. Export it again.")
-    differences = np.abs(found - expected)
     for index, output in enumerate(model.outputs()):
-        # Written so that NaN fails.
-        if (beyond := np.flatnonzero(~(differences[:, index] <= output.tolerance))).size:
+        if (beyond := _faults(output, found[:, index], expected[:, index])).size:
             row = beyond[0]
             raise CheckError(
                 f"{model.name}: at sample {row + 1} of {replay.name}, {name} gives "
-                f"{output.column} = {found[row, index]:.3f} and Python {expected[row, index]:.3f}, "
-                f"more than {output.tolerance:g} apart. If the bundle was edited, export it "
-                "again. If not, float32 is too coarse for this model: for a network, raise "
-                "`weight_decay`."
+                f"{output.column} = {found[row, index]:.3f} and Python {expected[row, index]:.3f}. "
+                f"They are too far apart on {len(beyond):,} of {len(found):,} samples. If the "
+                "bundle was edited, export it again. If not, float32 is too coarse for this "
+                "model: for a network, raise `weight_decay`."
             )
-    return float(differences[:, 0].max(initial=0.0))
+    return float(np.abs(found - expected)[:, 0].max(initial=0.0))
+
+
+def _faults(output: Output, found: Floats, expected: Floats) -> Ints:
+    """The rows that differ by too much, or none if the output may stray on so few."""
+    differences = np.abs(found - expected)
+    if not np.isfinite(differences).all():
+        return np.flatnonzero(~np.isfinite(differences))
+    strays = differences > output.tolerance + output.relative * np.abs(expected)
+    if output.may_be_absent:
+        # −1 is near 0, but "not discharging" is far from "empty now".
+        strays |= (found < 0) != (expected < 0)
+    rows = np.flatnonzero(strays)
+    return rows if len(rows) > output.stray_share * len(expected) else rows[:0]
 
 
 def tell(bundle: Path, verdicts: Mapping[str, Verdict]) -> None:
