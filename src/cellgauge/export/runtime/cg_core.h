@@ -16,6 +16,13 @@
 #endif
 #endif
 
+/* For a function that GCC would copy into each of its many callers, even with -Os. */
+#if defined(__GNUC__) && defined(__OPTIMIZE_SIZE__)
+#define CG_ONE_COPY static __attribute__((noinline, unused))
+#else
+#define CG_ONE_COPY static inline
+#endif
+
 /* The first two slots of every state. Further outputs follow CG_SOC. */
 enum { CG_STAGE, CG_SOC };
 
@@ -36,7 +43,7 @@ typedef struct {
 } cg_input;
 
 /* NaN gives `low`. */
-static inline float cg_clamp(float value, float low, float high)
+CG_ONE_COPY float cg_clamp(float value, float low, float high)
 {
     return value > low ? (value < high ? value : high) : low;
 }
