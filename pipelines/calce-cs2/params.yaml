@@ -29,6 +29,8 @@ features:
 identify: {}
 
 models:
+  gauge: {kind: gauge}
+  voltage_gauge: {kind: voltage_gauge}
   split_ann: {kind: network, split_phases: true, hidden: 1, inputs: auto}
   combined_v_ann: {kind: network, hidden: 1, inputs: [voltage_v]}
   combined_ann: {kind: network, hidden: 1, inputs: [voltage_v, current_a]}

@@ -13,22 +13,25 @@ from cellgauge.errors import located
 from cellgauge.estimators.model import Model
 from cellgauge.evaluation.metrics import DECIMALS, Metrics
 
+BAND = "uncertainty_percent"
 # An estimate has converged once it stays this close for this long.
 CONVERGED_POINTS, CONVERGED_FOR_S = 3.0, 300.0
 
 
 def scenario_errors(model: Model, cases: Sequence[Case]) -> Metrics:
     """RMSE and MAE are taken per case and then averaged, so that a long run weighs no more."""
-    sizes, times_s, settled = [], [], []
+    sizes, times_s, settled, held = [], [], [], []
     for case in cases:
         with located(case.run):
-            estimate = model.predict(case.table, case.initial_soc_percent)["soc_percent"].to_numpy()
-        size = np.abs(estimate - column(case.table, SOC))
+            answer = model.predict(case.table, case.initial_soc_percent)
+        size = np.abs(column(answer, SOC) - column(case.table, SOC))
         scored = np.isfinite(size) & (case.time_s >= case.settling_s)
         if scored.any():
             sizes.append(size[scored])
             times_s.append(time_to_converge_s(case.time_s, size))
             settled.append(size[scored & (case.time_s >= times_s[-1])].max(initial=0.0))
+            if BAND in answer:
+                held.append((size <= column(answer, BAND))[scored])
     if not sizes:
         return {}
     typical_s = float(np.median(times_s))
@@ -40,6 +43,8 @@ def scenario_errors(model: Model, cases: Sequence[Case]) -> Metrics:
         "converged_share": np.isfinite(times_s).mean(),
         "max_error_converged": max(settled) if np.isfinite(times_s).any() else None,
     }
+    if held:
+        figures["band_coverage"] = np.concatenate(held).mean()
     rounded = {name: v if v is None else round(float(v), DECIMALS) for name, v in figures.items()}
     return rounded | {"cases": len(sizes)}
 

@@ -92,7 +92,7 @@ def note_update(
 
 class FusionSettings(Settings):
     hidden: int = Field(default=12, ge=1, le=64)
-    steps: int = Field(default=3000, ge=1, le=1_000_000)
+    steps: int = Field(default=4000, ge=1, le=1_000_000)
     """Of Adam, each on a batch of power-ons."""
     learning_rate: float = Field(default=0.02, gt=0, le=1)
     weight_decay: float = Field(default=0.003, ge=0, le=1)

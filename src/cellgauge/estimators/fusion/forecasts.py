@@ -20,7 +20,7 @@ from cellgauge.logs import columns as col
 TO_EMPTY = {
     "reserve_share": Knob(0.05, 0.002, 0.6),
     "peak_share": Knob(0.5, 0.02, 3.0),
-    "load_factor": Knob(1.0, 0.7, 1.4),
+    "load_factor": Knob(1.0, 0.85, 1.2),
 }
 TO_FULL = {"taper_farads_per_ah": Knob(4000.0, 100.0, 100_000.0)}
 # Of the voltage window: a thinned log may miss the very row of the cut-off.
@@ -58,7 +58,7 @@ def _time_until(
         if ends and ahead_ah[: turned.min(initial=len(ahead_ah))].max() < turn_ah / 4:
             turn = start + int(np.argmin(progress_ah[start : row + 1]))
             left_s[turn:row] = time_s[row] - time_s[turn:row]
-        start = row if ends else start
+        start = int(row) if ends else start
     return np.where(loaded & (left_s >= LEAST_LEFT_S), left_s, np.nan)
 
 

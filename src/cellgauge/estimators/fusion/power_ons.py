@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cellgauge.arrays import Floats
+from cellgauge.arrays import Floats, Ints
 from cellgauge.dataset.runs import TRAIN
 from cellgauge.dataset.scenarios import CELL_TOP_V, SETTLING_S
 from cellgauge.errors import InputError
@@ -66,7 +66,8 @@ def draw(
 def power_on_of(
     front: Fusion, samples: Samples, label: Floats, late: bool, most: int
 ) -> PowerOn | None:
-    rows, inputs, steps = (values[:most] for values in front.updates(samples))
+    rows, inputs, steps = front.updates(samples)
+    rows, inputs, steps = rows[:most], inputs[:most], steps[:most]
     early = late & (np.cumsum(steps[:, HOURS]) < SETTLING_S / 3600)
     weight = np.isfinite(label[rows]) * np.where(early, EARLY_WEIGHT, 1.0)
     if not weight.any():
@@ -78,7 +79,7 @@ def power_on_of(
     return PowerOn(inputs, steps)
 
 
-def _labelled_rows(series: Series) -> Floats:
+def _labelled_rows(series: Series) -> Ints:
     return np.flatnonzero(np.isfinite(series.soc_percent) & (series.split == TRAIN))
 
 
