@@ -19,9 +19,12 @@ from cellgauge.estimators.fusion.slots import (
     AMPS,
     CHARGE,
     KEEP,
+    LOAD_A,
     OUTPUTS,
     OWN,
     STARTED,
+    TICK_MS,
+    TO_EMPTY_S,
     VOLTS,
     WINDOWS,
 )
@@ -42,11 +45,16 @@ from cellgauge.estimators.training import Training
 from cellgauge.jit import jit
 
 # RIPPLE is a mean and its averages, like VOLTS: how far the voltage strays from its minute's mean.
-OBSERVED, OBSERVED_LOST, CURRENT_A, FAST_A, SLOW_A, RIPPLE = range(OWN, OWN + 6)
+OBSERVED, OBSERVED_LOST, CURRENT_A, FAST_A, SLOW_A, RISING_S, RIPPLE = range(OWN, OWN + 7)
 STATE_SIZE = RIPPLE + WINDOWS
 
 # An inferred current below this may be only the voltage relaxing.
 CHARGING_C_RATE = 0.1
+# An observer that starts too low infers a charge that is not there. So the display rises only once
+# the voltage has not fallen for longer than a stop in a drive.
+LEAST_RISING_S = 180.0
+# Of the voltage window: a smaller fall is noise, in an update's mean and in a single sample.
+MEAN_NOISE_SHARE, SAMPLE_NOISE_SHARE = 0.001, 0.004
 # A fitted resistance can be zero, and is divided by.
 LEAST_OHM = 1e-6
 # As for `gauge`; with no current sensor, there is no offset or gain to learn.
@@ -133,6 +141,24 @@ def _inputs(state: Floats, sample: Sample) -> tuple[float, ...]:
 
 
 @jit
+def _forecast(outlook: service.Outlook, state: Floats, temperature_c: float) -> None:
+    service.forecast(outlook, state, temperature_c)
+    if state[LOAD_A] < outlook.rest_a:
+        # So small a current is lost in the voltage's noise.
+        state[TO_EMPTY_S] = service.ABSENT
+    fell = state[VOLTS] < state[VOLTS + 1] - MEAN_NOISE_SHARE * outlook.window_v
+    state[RISING_S] = 0.0 if fell else min(state[RISING_S] + state[TICK_MS] / 1000, LEAST_RISING_S)
+
+
+@jit
+def _shown_current_a(outlook: service.Outlook, state: Floats, voltage_v: float) -> float:
+    """The inferred current, but a discharge while the voltage leaves any doubt."""
+    fell = voltage_v < state[VOLTS + 1] - SAMPLE_NOISE_SHARE * outlook.window_v
+    in_doubt = fell or state[RISING_S] < LEAST_RISING_S
+    return float(min(state[CURRENT_A], -outlook.rest_a) if in_doubt else state[CURRENT_A])
+
+
+@jit
 def step(constants: Constants, state: Floats, sample: Sample, measured: Floats) -> bool:
     """Whether the filter was updated. `measured`, unless empty, stands in for the network."""
     anew = state[STAGE] != RUNNING
@@ -150,9 +176,10 @@ def step(constants: Constants, state: Floats, sample: Sample, measured: Floats) 
             else filtering.measure(constants.net, inputs)
         )
         filtering.correct(constants.noise, state, soc_percent, trust, False)
-        service.forecast(constants.outlook, state, sample.temperature_c)
+        _forecast(constants.outlook, state, sample.temperature_c)
         windows.restart(state)
-    service.show(constants.outlook, state, sample, state[CURRENT_A], anew)
+    current_a = _shown_current_a(constants.outlook, state, sample.voltage_v)
+    service.show(constants.outlook, state, sample, current_a, anew)
     state[STAGE], state[SOC] = RUNNING, state[CHARGE]
     return due
 

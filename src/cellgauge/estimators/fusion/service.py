@@ -23,6 +23,7 @@ from cellgauge.estimators.fusion.slots import (
     LOAD_AGE_S,
     OUTSIDE,
     PEAK_A,
+    STEADY_S,
     TICK_MS,
     TO_EMPTY_S,
     TO_FULL_S,
@@ -39,8 +40,16 @@ from cellgauge.schema import Record
 KNOTS_PERCENT = (0, 4, 8, 12, 16, 20, 30, 40, 55, 100)
 MIDDLE_KNOT = KNOTS_PERCENT.index(55)
 LOAD_MEMORY_S = 3600.0
+# A current that keeps this near its minute's mean for this long is steady. No drive cycle does.
+STEADY_SHARE, LEAST_STEADY_S = 0.1, 120.0
+# One long step drags the minute's mean along with it, and so proves little.
+MOST_STEADY_TICK_S = 30.0
+# At rest the display rises to within this of its goal: enough to mend a bad start, not to wander.
+REST_LAG_PERCENT = 3.0
 # A discharge that goes on for this much after touching the cut-off had not ended.
 OUTLIVED_PERCENT = 1.0
+# More than a rest gives back: the cell was charged unseen, as in a sleep.
+REFILLED_PERCENT = 15.0
 ABSENT = -1.0
 # Within what a 32-bit integer holds: three years.
 LONGEST_S = 1e8
@@ -134,17 +143,26 @@ def ohms_at(outlook: Outlook, temperature_c: float, knot: int) -> tuple[float, f
 
 
 @jit
+def _is_steady(state: Floats) -> bool:
+    return bool(state[STEADY_S] >= LEAST_STEADY_S)
+
+
+@jit
 def _follow_load(outlook: Outlook, state: Floats) -> None:
-    """The mean of the present discharge, which begins anew after a rest or a charge."""
+    """The mean of the present discharge, which a rest, a charge or a steady load begins anew."""
     tick_s, minute_a, longer_a = state[TICK_MS] / 1000, state[AMPS + 1], state[AMPS + 2]
+    near = abs(state[AMPS] - minute_a) < STEADY_SHARE * abs(minute_a)
+    held_s = state[STEADY_S] + min(tick_s, MOST_STEADY_TICK_S)
+    state[STEADY_S] = min(held_s, LEAST_STEADY_S) if near else 0.0
     recharging = minute_a > outlook.charging_a and longer_a > outlook.charging_a
-    if recharging or state[CHARGE] < state[CUT_OFF] - OUTLIVED_PERCENT:
+    above = state[CHARGE] - state[CUT_OFF]
+    outlived = above < -OUTLIVED_PERCENT and state[AMPS] < -outlook.rest_a
+    if recharging or outlived or above > REFILLED_PERCENT:
         state[CUT_OFF] = 0.0
-    if longer_a > outlook.rest_a or min(minute_a, longer_a) > -outlook.rest_a:
-        state[LOAD_A], state[LOAD_AGE_S] = (
-            -(minute_a if longer_a > outlook.rest_a else longer_a),
-            0.0,
-        )
+    if _is_steady(state) or longer_a > outlook.rest_a:
+        state[LOAD_A], state[LOAD_AGE_S] = -minute_a, 0.0
+    elif min(minute_a, longer_a) > -outlook.rest_a:
+        state[LOAD_A], state[LOAD_AGE_S] = -longer_a, 0.0
     else:
         share = share_of(tick_s, state[LOAD_AGE_S], LOAD_MEMORY_S)
         state[LOAD_A] -= share * (state[AMPS] + state[LOAD_A])
@@ -199,13 +217,23 @@ def forecast(outlook: Outlook, state: Floats, temperature_c: float) -> None:
         state[TO_FULL_S] = min(_seconds_to_full(outlook, state, temperature_c, missing), LONGEST_S)
     elif state[LOAD_A] > 1e-7:
         left = max(state[CHARGE] - max(state[EMPTY], state[CUT_OFF]), 0.0) * per_percent
-        state[TO_EMPTY_S] = min(left / (outlook.load_factor * state[LOAD_A]), LONGEST_S)
+        coming_a = state[LOAD_A] * (1.0 if _is_steady(state) else outlook.load_factor)
+        state[TO_EMPTY_S] = min(left / coming_a, LONGEST_S)
 
 
 @jit
 def _is_charging(outlook: Outlook, state: Floats) -> bool:
     held = state[VOLTS + 1] > outlook.full_v and state[AMPS + 1] > outlook.taper_a / 2
     return bool(held or state[AMPS + 1] > outlook.charging_a)
+
+
+@jit
+def _ceiling(outlook: Outlook, state: Floats, current_a: float, goal: float) -> float:
+    """How high the display may rise. Braking, or a pause in a drive, is still a discharge."""
+    recent_a = state[AMPS + 1] if _is_steady(state) else state[AMPS + 2]
+    if current_a < 0 or recent_a < -outlook.rest_a:
+        return 0.0
+    return goal if _is_charging(outlook, state) else goal - REST_LAG_PERCENT
 
 
 @jit
@@ -220,10 +248,9 @@ def show(outlook: Outlook, state: Floats, sample: Sample, current_a: float, anew
     # Only the lower part of the window counts, or a lead-acid battery could never show 100.
     goal = min(goal, POINTS_PER_HEADROOM * headroom) if headroom < 20 else goal
     reach = 100.0 if anew else DISPLAY_PERCENT_PER_S * sample.elapsed_s
-    may_rise = anew or (current_a > 0 and _is_charging(outlook, state))
-    state[DISPLAY] = clamp(
-        goal, state[DISPLAY] - reach, state[DISPLAY] + (reach if may_rise else 0.0)
-    )
+    if not anew:
+        goal = min(goal, max(state[DISPLAY], _ceiling(outlook, state, current_a, goal)))
+    state[DISPLAY] = clamp(goal, state[DISPLAY] - reach, state[DISPLAY] + reach)
     state[OUTSIDE] = 0.0
     for index, reading in enumerate((sample.voltage_v, sample.current_a, sample.temperature_c)):
         if not outlook.trained[2 * index] < reading < outlook.trained[2 * index + 1]:

@@ -14,8 +14,8 @@ AMPS = VOLTS + WINDOWS
 # The filter: the charge left in percent of what the cell now holds, and the two sensor errors.
 CHARGE, CHARGE_LOST, OFFSET, GAIN, FACTORS = range(AMPS + WINDOWS, AMPS + WINDOWS + 5)
 # The recent discharge, and the charge at which it ends by the model and by observation.
-LOAD_A, LOAD_AGE_S, PEAK_A, EMPTY, CUT_OFF, OWN = range(
-    FACTORS + covariance.SIZE, FACTORS + covariance.SIZE + 6
+LOAD_A, LOAD_AGE_S, STEADY_S, PEAK_A, EMPTY, CUT_OFF, OWN = range(
+    FACTORS + covariance.SIZE, FACTORS + covariance.SIZE + 7
 )
 
 # Outputs that hang on thresholds may switch one update apart in float32, now and then.

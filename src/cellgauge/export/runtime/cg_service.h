@@ -10,7 +10,12 @@
 #define CG_KNOTS 10
 #define CG_MIDDLE_KNOT 8
 #define CG_LOAD_MEMORY_S 3600.0f
+#define CG_STEADY_SHARE 0.1f
+#define CG_LEAST_STEADY_S 120.0f
+#define CG_MOST_STEADY_TICK_S 30.0f
+#define CG_REST_LAG_PERCENT 3.0f
 #define CG_OUTLIVED_PERCENT 1.0f
+#define CG_REFILLED_PERCENT 15.0f
 #define CG_ABSENT (-1.0f)
 #define CG_LONGEST_S 1e8f
 #define CG_FULL_PERCENT 98.5f
@@ -59,18 +64,31 @@ static inline int cg_is_charging(const cg_outlook *outlook, const float *state)
     return held || minute_a > outlook->charging_a;
 }
 
-/* The mean of the present discharge, which begins anew after a rest or a charge. */
+static inline int cg_is_steady(const float *state)
+{
+    return state[CG_STEADY_S] >= CG_LEAST_STEADY_S;
+}
+
+/* The mean of the present discharge, which a rest, a charge or a steady load begins anew. */
 static inline void cg_follow_load(const cg_outlook *outlook, float *state)
 {
     const float tick_s = state[CG_TICK_MS] / 1000.0f;
     const float minute_a = state[CG_AMPS + 1], longer_a = state[CG_AMPS + 2];
     const int recharging = minute_a > outlook->charging_a && longer_a > outlook->charging_a;
+    const float above = state[CG_CHARGE] - state[CG_CUT_OFF];
+    const int outlived = above < -CG_OUTLIVED_PERCENT && state[CG_AMPS] < -outlook->rest_a;
+    const int is_near = cg_abs(state[CG_AMPS] - minute_a) < CG_STEADY_SHARE * cg_abs(minute_a);
+    const float held_s = state[CG_STEADY_S] + cg_min(tick_s, CG_MOST_STEADY_TICK_S);
 
-    if (recharging || state[CG_CHARGE] < state[CG_CUT_OFF] - CG_OUTLIVED_PERCENT) {
+    state[CG_STEADY_S] = is_near ? cg_min(held_s, CG_LEAST_STEADY_S) : 0.0f;
+    if (recharging || outlived || above > CG_REFILLED_PERCENT) {
         state[CG_CUT_OFF] = 0.0f;
     }
-    if (longer_a > outlook->rest_a || cg_min(minute_a, longer_a) > -outlook->rest_a) {
-        state[CG_LOAD_A] = -(longer_a > outlook->rest_a ? minute_a : longer_a);
+    if (cg_is_steady(state) || longer_a > outlook->rest_a) {
+        state[CG_LOAD_A] = -minute_a;
+        state[CG_LOAD_AGE_S] = 0.0f;
+    } else if (cg_min(minute_a, longer_a) > -outlook->rest_a) {
+        state[CG_LOAD_A] = -longer_a;
         state[CG_LOAD_AGE_S] = 0.0f;
     } else {
         const float share = cg_share_of(tick_s, state[CG_LOAD_AGE_S], CG_LOAD_MEMORY_S);
@@ -142,8 +160,9 @@ static inline void cg_forecast(const cg_outlook *outlook, float *state, const cg
     } else if (state[CG_LOAD_A] > 1e-7f) {
         const float empty = cg_max(state[CG_EMPTY], state[CG_CUT_OFF]);
         const float left = cg_max(state[CG_CHARGE] - empty, 0.0f) * per_percent;
+        const float factor = cg_is_steady(state) ? 1.0f : outlook->load_factor;
 
-        state[CG_TO_EMPTY_S] = cg_min(left / (outlook->load_factor * state[CG_LOAD_A]), CG_LONGEST_S);
+        state[CG_TO_EMPTY_S] = cg_min(left / (factor * state[CG_LOAD_A]), CG_LONGEST_S);
     }
 }
 
@@ -153,13 +172,24 @@ static inline int cg_is_trained(const cg_outlook *outlook, int sensor, float rea
            reading < CG_READ(outlook->trained, 2 * sensor + 1);
 }
 
+/* How high the display may rise. Braking, or a pause in a drive, is still a discharge. */
+static inline float cg_ceiling(const cg_outlook *outlook, const float *state, float current_a,
+                               float goal)
+{
+    const float recent_a = state[cg_is_steady(state) ? CG_AMPS + 1 : CG_AMPS + 2];
+
+    if (current_a < 0.0f || recent_a < -outlook->rest_a) {
+        return 0.0f;
+    }
+    return cg_is_charging(outlook, state) ? goal : goal - CG_REST_LAG_PERCENT;
+}
+
 /* At each sample. `anew` lets the display jump: at power-on, and when the SOC is set. */
 static inline void cg_show(const cg_outlook *outlook, float *state, const cg_input *in,
                            float current_a, int anew)
 {
     const float headroom = 100.0f * cg_max(in->voltage_v - outlook->empty_v, 0.0f) / outlook->window_v;
     const float reach = anew ? 100.0f : CG_DISPLAY_PERCENT_PER_S * in->elapsed_s;
-    const int may_rise = anew || (current_a > 0.0f && cg_is_charging(outlook, state));
     const int is_inside = cg_is_trained(outlook, 0, in->voltage_v) &&
                           cg_is_trained(outlook, 1, in->current_a) &&
                           cg_is_trained(outlook, 2, in->temperature_c);
@@ -174,8 +204,10 @@ static inline void cg_show(const cg_outlook *outlook, float *state, const cg_inp
     if (headroom < 20.0f) {
         goal = cg_min(goal, CG_POINTS_PER_HEADROOM * headroom);
     }
-    state[CG_DISPLAY] =
-        cg_clamp(goal, state[CG_DISPLAY] - reach, state[CG_DISPLAY] + (may_rise ? reach : 0.0f));
+    if (!anew) {
+        goal = cg_min(goal, cg_max(state[CG_DISPLAY], cg_ceiling(outlook, state, current_a, goal)));
+    }
+    state[CG_DISPLAY] = cg_clamp(goal, state[CG_DISPLAY] - reach, state[CG_DISPLAY] + reach);
     state[CG_OUTSIDE] = is_inside ? 0.0f : 1.0f;
 }
 

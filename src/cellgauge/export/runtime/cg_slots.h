@@ -34,6 +34,7 @@ enum {
     /* The recent discharge, and the charge at which it ends by the model and by observation. */
     CG_LOAD_A = CG_FACTORS + CG_COVARIANCE_SIZE,
     CG_LOAD_AGE_S,
+    CG_STEADY_S,
     CG_PEAK_A,
     CG_EMPTY,
     CG_CUT_OFF,

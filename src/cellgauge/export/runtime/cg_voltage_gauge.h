@@ -13,9 +13,13 @@ enum {
     CG_VG_CURRENT_A,
     CG_VG_FAST_A,
     CG_VG_SLOW_A,
+    CG_VG_RISING_S,
     CG_VG_RIPPLE
 };
 
+#define CG_VG_LEAST_RISING_S 180.0f
+#define CG_VG_MEAN_NOISE_SHARE 0.001f
+#define CG_VG_SAMPLE_NOISE_SHARE 0.004f
 #define CG_VG_LEAST_OHM 1e-6f
 
 typedef struct {
@@ -86,6 +90,30 @@ static inline void cg_vg_measure(const cg_voltage_gauge *gauge, float *state, co
     cg_measure(&gauge->net, inputs, measured);
 }
 
+static inline void cg_vg_forecast(const cg_outlook *outlook, float *state, const cg_span *heat)
+{
+    const float least_v = state[CG_VOLTS + 1] - CG_VG_MEAN_NOISE_SHARE * outlook->window_v;
+    const float rising_s = state[CG_VG_RISING_S] + state[CG_TICK_MS] / 1000.0f;
+
+    cg_forecast(outlook, state, heat);
+    if (state[CG_LOAD_A] < outlook->rest_a) {
+        /* So small a current is lost in the voltage's noise. */
+        state[CG_TO_EMPTY_S] = CG_ABSENT;
+    }
+    state[CG_VG_RISING_S] =
+        state[CG_VOLTS] < least_v ? 0.0f : cg_min(rising_s, CG_VG_LEAST_RISING_S);
+}
+
+/* The inferred current, but a discharge while the voltage leaves any doubt. */
+static inline float cg_vg_shown_current_a(const cg_outlook *outlook, const float *state,
+                                          float voltage_v)
+{
+    const float least_v = state[CG_VOLTS + 1] - CG_VG_SAMPLE_NOISE_SHARE * outlook->window_v;
+    const int in_doubt = voltage_v < least_v || state[CG_VG_RISING_S] < CG_VG_LEAST_RISING_S;
+
+    return in_doubt ? cg_min(state[CG_VG_CURRENT_A], -outlook->rest_a) : state[CG_VG_CURRENT_A];
+}
+
 static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge, float *state,
                                          const cg_input *in)
 {
@@ -105,10 +133,11 @@ static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge, float *s
         cg_vg_measure(gauge, state, in, &measured);
         cg_correct(&gauge->noise, state, &measured, 0);
         cg_place_heat(&gauge->outlook, in, &heat);
-        cg_forecast(&gauge->outlook, state, &heat);
+        cg_vg_forecast(&gauge->outlook, state, &heat);
         cg_restart(state);
     }
-    cg_show(&gauge->outlook, state, in, state[CG_VG_CURRENT_A], anew);
+    cg_show(&gauge->outlook, state, in,
+            cg_vg_shown_current_a(&gauge->outlook, state, in->voltage_v), anew);
     state[CG_STAGE] = CG_RUNNING;
     state[CG_SOC] = state[CG_CHARGE];
 }
