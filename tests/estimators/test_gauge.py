@@ -153,7 +153,6 @@ def test_the_display_is_100_at_the_end_of_a_charge_and_stays_there(either):
     assert shown[end:].min() > 99
 
 
-@pytest.mark.xfail(reason="`gauge` climbs to 9 in the rest after a cut-off at 2C", strict=False)
 def test_the_display_stays_at_0_in_the_rest_after_the_cut_off(either):
     assert either(Bench().discharge(-4.0).hold(0, HOUR_S).log())[DISPLAY].iloc[-1] < 1
 

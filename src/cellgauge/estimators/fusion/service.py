@@ -50,6 +50,8 @@ REST_LAG_PERCENT = 3.0
 OUTLIVED_PERCENT = 1.0
 # More than a rest gives back: the cell was charged unseen, as in a sleep.
 REFILLED_PERCENT = 15.0
+# Zero stands for no cut-off seen.
+LEAST_CUT_OFF_PERCENT = 0.01
 ABSENT = -1.0
 # Within what a 32-bit integer holds: three years.
 LONGEST_S = 1e8
@@ -233,7 +235,9 @@ def _ceiling(outlook: Outlook, state: Floats, current_a: float, goal: float) -> 
     recent_a = state[AMPS + 1] if _is_steady(state) else state[AMPS + 2]
     if current_a < 0 or recent_a < -outlook.rest_a:
         return 0.0
-    return goal if _is_charging(outlook, state) else goal - REST_LAG_PERCENT
+    if _is_charging(outlook, state):
+        return goal
+    return 0.0 if state[CUT_OFF] > 0 else goal - REST_LAG_PERCENT
 
 
 @jit
@@ -241,7 +245,7 @@ def show(outlook: Outlook, state: Floats, sample: Sample, current_a: float, anew
     """At each sample. `anew` lets the display jump: at power-on, and when the SOC is set."""
     state[PEAK_A] = max(state[PEAK_A], -current_a)
     if current_a < 0 and sample.voltage_v < outlook.empty_v:
-        state[CUT_OFF] = state[CHARGE]
+        state[CUT_OFF] = max(state[CHARGE], LEAST_CUT_OFF_PERCENT)
     empty = min(max(state[EMPTY], state[CUT_OFF]), FULL_PERCENT - 1)
     goal = clamp(100 * (state[CHARGE] - empty) / (FULL_PERCENT - empty), 0.0, 100.0)
     headroom = 100 * max(sample.voltage_v - outlook.empty_v, 0.0) / outlook.window_v

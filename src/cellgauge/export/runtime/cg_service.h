@@ -16,6 +16,7 @@
 #define CG_REST_LAG_PERCENT 3.0f
 #define CG_OUTLIVED_PERCENT 1.0f
 #define CG_REFILLED_PERCENT 15.0f
+#define CG_LEAST_CUT_OFF_PERCENT 0.01f
 #define CG_ABSENT (-1.0f)
 #define CG_LONGEST_S 1e8f
 #define CG_FULL_PERCENT 98.5f
@@ -181,7 +182,10 @@ static inline float cg_ceiling(const cg_outlook *outlook, const float *state, fl
     if (current_a < 0.0f || recent_a < -outlook->rest_a) {
         return 0.0f;
     }
-    return cg_is_charging(outlook, state) ? goal : goal - CG_REST_LAG_PERCENT;
+    if (cg_is_charging(outlook, state)) {
+        return goal;
+    }
+    return state[CG_CUT_OFF] > 0.0f ? 0.0f : goal - CG_REST_LAG_PERCENT;
 }
 
 /* At each sample. `anew` lets the display jump: at power-on, and when the SOC is set. */
@@ -197,7 +201,7 @@ static inline void cg_show(const cg_outlook *outlook, float *state, const cg_inp
 
     state[CG_PEAK_A] = cg_max(state[CG_PEAK_A], -current_a);
     if (current_a < 0.0f && in->voltage_v < outlook->empty_v) {
-        state[CG_CUT_OFF] = state[CG_CHARGE];
+        state[CG_CUT_OFF] = cg_max(state[CG_CHARGE], CG_LEAST_CUT_OFF_PERCENT);
     }
     empty = cg_min(cg_max(state[CG_EMPTY], state[CG_CUT_OFF]), CG_FULL_PERCENT - 1.0f);
     goal = cg_clamp(100.0f * (state[CG_CHARGE] - empty) / (CG_FULL_PERCENT - empty), 0.0f, 100.0f);
