@@ -48,6 +48,7 @@ class EngineName(StrEnum):
     PYTHON = "python"
     ONNX = "onnx"
     C = "c"
+    C_FIXED = "c-fixed"
 
 
 def _show_version(asked: bool) -> None:

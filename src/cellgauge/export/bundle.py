@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,12 +15,13 @@ from typing import Any
 import pandas as pd
 
 from cellgauge import __version__
-from cellgauge.errors import InputError
+from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.fusion.base import Fusion
 from cellgauge.estimators.model import Engine, Model, load_model
 from cellgauge.export.c_source import write_c
-from cellgauge.export.replays import load_replays, replays_of, save_replays
-from cellgauge.export.verify import C_FOLDER, Verdict, onnx_path, open_engine, verify
+from cellgauge.export.fixed.kernel import has_fixed
+from cellgauge.export.replays import Replay, load_replays, replays_of, save_replays
+from cellgauge.export.verify import C_FIXED, C, Verdict, engines_of, onnx_path, open_engine, verify
 from cellgauge.files import replacing_folder, write_json
 
 MANIFEST, MODEL, REPLAYS = "manifest.json", "model.json", "replay.parquet"
@@ -32,7 +34,9 @@ def export(model: Model, folder: Path, logs: Mapping[str, pd.DataFrame]) -> dict
         write_bundle(model, draft)
         if replays:
             save_replays(replays, draft / REPLAYS)
-        verdicts = verify(model, draft, replays)
+        verdicts = verify(model, draft, replays, [e for e in engines_of(model) if e != C_FIXED])
+        if has_fixed(model):
+            verdicts |= _add_fixed(model, draft, replays)
         manifest = {
             "name": model.name,
             "kind": model.estimator.kind,
@@ -44,9 +48,19 @@ def export(model: Model, folder: Path, logs: Mapping[str, pd.DataFrame]) -> dict
     return verdicts
 
 
+def _add_fixed(model: Model, folder: Path, replays: list[Replay]) -> dict[str, Verdict]:
+    """Where integers cannot hold a model, its float C is still good, so only they are left out."""
+    try:
+        write_c(model, folder / C_FIXED, fixed=True)
+        return verify(model, folder, replays, [C_FIXED])
+    except CheckError as error:
+        shutil.rmtree(folder / C_FIXED, ignore_errors=True)
+        return {C_FIXED: Verdict(0, 0, None, f"It was left out: {error}")}
+
+
 def write_bundle(model: Model, folder: Path) -> None:
     model.save(folder / MODEL)
-    write_c(model, folder / C_FOLDER)
+    write_c(model, folder / C)
     if model.estimator.has_onnx():
         from cellgauge.export.onnx_gauge import gauge_graph
         from cellgauge.export.onnx_network import network_graph
@@ -61,7 +75,8 @@ def verify_bundle(folder: Path, logs: Mapping[str, pd.DataFrame]) -> dict[str, V
         raise InputError(f"{folder}: holds no {MODEL}. Give a bundle, such as export/split_ann.")
     model = load_model(folder / MODEL)
     stored = load_replays(folder / REPLAYS) if (folder / REPLAYS).exists() else []
-    return verify(model, folder, stored + replays_of(model, logs))
+    engines = [name for name in engines_of(model) if name != C_FIXED or (folder / name).is_dir()]
+    return verify(model, folder, stored + replays_of(model, logs), engines)
 
 
 @contextmanager
@@ -72,6 +87,8 @@ def exported_engine(name: str, model: Model) -> Iterator[Engine]:
         return
     with tempfile.TemporaryDirectory(prefix="cellgauge-") as scratch:
         write_bundle(model, Path(scratch))
+        if name == C_FIXED and has_fixed(model):
+            write_c(model, Path(scratch, name), fixed=True)
         with open_engine(name, model, Path(scratch)) as engine:
             yield engine
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
@@ -16,8 +18,12 @@ from cellgauge import __version__
 from cellgauge.errors import InputError
 from cellgauge.estimators.model import Model
 from cellgauge.estimators.samples import C_NAMES, SENSORS, STEPS_PER_UNIT, Sensor
+from cellgauge.export.fixed.kernel import fixed_kernel
 
 RUNTIME = Path(__file__).parent / "runtime"
+C_TYPES = {"float64": "float", "int16": "int16_t", "int32": "int32_t"}
+# Of the voltage window: a battery whose voltage moved less while the gauge was off is the same one.
+SAME_BATTERY_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,15 +39,15 @@ class _Field:
     trained: list[int]
 
 
-def write_c(model: Model, folder: Path) -> None:
-    files = {f"{model.name}.{end}": render(f"model.{end}.j2", model) for end in ("h", "c")}
+def write_c(model: Model, folder: Path, *, fixed: bool = False) -> None:
+    files = {f"{model.name}.{end}": render(f"model.{end}.j2", model, fixed=fixed) for end in "hc"}
     files |= _included(files[f"{model.name}.c"])
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         (folder / name).write_text(text, encoding="ascii", newline="\n")
 
 
-def render(template: str, model: Model) -> str:
+def render(template: str, model: Model, *, fixed: bool = False, **more: object) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         undefined=jinja2.StrictUndefined,
@@ -50,17 +56,34 @@ def render(template: str, model: Model) -> str:
     )
     environment.filters["c_float"] = c_float
     parts = {"feeder": model.feeder, "estimator": model.estimator}
-    kernels = {name: part.kernel() for name, part in parts.items() if part}
+    kernels = {
+        name: fixed_kernel(part, model) if fixed else part.kernel()
+        for name, part in parts.items()
+        if part
+    }
     return environment.get_template(template).render(
         model=model,
         name=model.name,
+        fixed=fixed,
+        slot_type="int32_t" if fixed else "float",
+        slot_count=sum(kernel.state_size for kernel in kernels.values()),
+        model_hash=model_hash(model, fixed=fixed),
+        same_battery_uv=round(1e6 * SAME_BATTERY_SHARE * model.cell.window_v),
         version=__version__,
         kernels=kernels,
         runtimes=sorted({kernel.runtime for kernel in kernels.values()}),
         fields=[_field(model, sensor) for sensor in SENSORS],
         tables=_tables,
         members=_members,
+        **more,
     )
+
+
+def model_hash(model: Model, *, fixed: bool) -> int:
+    """32 bits of what a saved state depends on. A field added with a default leaves them alone."""
+    numbers = model.model_dump(mode="json", include={"estimator", "feeder"}, exclude_defaults=True)
+    text = json.dumps([model.estimator.kind, fixed, numbers], sort_keys=True)
+    return int(hashlib.sha256(text.encode()).hexdigest()[:8], 16)
 
 
 def c_float(value: float) -> str:
@@ -86,10 +109,18 @@ def _leaves(constants: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[
             yield (*path, name), value
 
 
-def _tables(part: str, constants: Any) -> Iterable[tuple[str, list[str]]]:
+def _literal(value: float) -> str:
+    if isinstance(value, float):
+        return c_float(value)
+    return "INT32_MIN" if value == -(2**31) else str(int(value))
+
+
+def _tables(part: str, constants: Any) -> Iterable[tuple[str, str, list[str]]]:
+    """Each table's type, name and lines."""
     for path, value in _leaves(constants):
         if isinstance(value, np.ndarray) and value.size:
-            yield "_".join((part, *path)), textwrap.wrap(", ".join(map(c_float, value)), 92)
+            text = ", ".join(map(_literal, value.tolist()))
+            yield C_TYPES[value.dtype.name], "_".join((part, *path)), textwrap.wrap(text, 92)
 
 
 def _members(part: str, constants: Any) -> Iterable[tuple[str, str]]:
@@ -97,7 +128,7 @@ def _members(part: str, constants: Any) -> Iterable[tuple[str, str]]:
         if isinstance(value, np.ndarray):
             literal = "_".join(("cg_table", part, *path)) if value.size else "0"
         else:
-            literal = c_float(value) if isinstance(value, float) else str(int(value))
+            literal = _literal(value)
         yield "." + ".".join(path), literal
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +15,15 @@ from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.kernel import Output
 from cellgauge.estimators.model import Engine, Model
 from cellgauge.export.c_engine import NO_COMPILER, c_engine, find_compiler
+from cellgauge.export.fixed.kernel import fixed_kernel, has_fixed
 from cellgauge.export.replays import Replay, sweeps
 
-C_FOLDER = "c"
-ENGINE_NAMES = {"onnx": "ONNX", "c": "C"}
+# The C engines have the names of their folders.
+C, C_FIXED = "c", "c-fixed"
+ENGINE_NAMES = {"onnx": "ONNX", C: "C", C_FIXED: "fixed-point C"}
+FIXED_POINTS, FIXED_RMS_POINTS = 0.1, 0.05
+# Integers are coarser, and switch at a threshold a little earlier or later more often.
+FIXED_WIDENING, FIXED_STRAY_SHARE = 5, 0.05
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Verdict:
 
 
 def engines_of(model: Model) -> list[str]:
-    return ["onnx", "c"] if model.estimator.has_onnx() else ["c"]
+    return [*["onnx"] * model.estimator.has_onnx(), C, *[C_FIXED] * has_fixed(model)]
 
 
 def onnx_path(model: Model, bundle: Path) -> Path:
@@ -55,42 +60,74 @@ def open_engine(name: str, model: Model, bundle: Path) -> Iterator[Engine]:
 
         yield onnx_engine(model, onnx_path(model, bundle))
     else:
-        with c_engine(model, bundle / C_FOLDER) as engine:
+        with c_engine(model, bundle / name) as engine:
             yield engine
 
 
-def verify(model: Model, bundle: Path, logs: Sequence[Replay]) -> dict[str, Verdict]:
+def verify(
+    model: Model, bundle: Path, logs: Sequence[Replay], engines: Sequence[str]
+) -> dict[str, Verdict]:
     """A verdict per engine. Raises a CheckError where one strays beyond an output's tolerance."""
     replays = [*logs, *sweeps(model)]
     expected = [model.run(replay.readings, replay.initial_soc_percent) for replay in replays]
     verdicts = {}
-    for name in engines_of(model):
-        if name == "c" and find_compiler() is None:
+    for name in engines:
+        if name != "onnx" and find_compiler() is None:
             verdicts[name] = Verdict(0, 0, None, NO_COMPILER)
             continue
         with open_engine(name, model, bundle) as engine:
             pairs = zip(replays, expected, strict=True)
-            worst = max(_compare(model, name, engine, replay, trace) for replay, trace in pairs)
+            worst = max(
+                compare(
+                    model, name, replay, engine(replay.readings, replay.initial_soc_percent), trace
+                )
+                for replay, trace in pairs
+            )
         verdicts[name] = Verdict(sum(map(len, expected)), len(logs), round(worst, 5))
     return verdicts
 
 
-def _compare(model: Model, name: str, engine: Engine, replay: Replay, expected: Floats) -> float:
-    """The largest difference in SOC."""
-    found = engine(replay.readings, replay.initial_soc_percent)
+def compare(model: Model, name: str, replay: Replay, found: Floats, expected: Floats) -> float:
+    """The largest difference in SOC between the engine `name` and Python, if it is allowed."""
     if found.shape != expected.shape:
         raise CheckError(f"{model.name}: {name} stops early on {replay.name}. Export it again.")
-    for index, output in enumerate(model.outputs()):
+    outputs = model.outputs()
+    if name == C_FIXED:
+        outputs = _for_integers(model, replay, (found - expected)[:, 0])
+    for index, output in enumerate(outputs):
         if (beyond := _faults(output, found[:, index], expected[:, index])).size:
             row = beyond[0]
             raise CheckError(
                 f"{model.name}: at sample {row + 1} of {replay.name}, {name} gives "
                 f"{output.column} = {found[row, index]:.3f} and Python {expected[row, index]:.3f}. "
                 f"They are too far apart on {len(beyond):,} of {len(found):,} samples. If the "
-                "bundle was edited, export it again. If not, float32 is too coarse for this "
+                "bundle was edited, export it again. If not, its numbers are too coarse for this "
                 "model: for a network, raise `weight_decay`."
             )
     return float(np.abs(found - expected)[:, 0].max(initial=0.0))
+
+
+def _for_integers(model: Model, replay: Replay, differences: Floats) -> tuple[Output, ...]:
+    """The outputs with the tolerances of fixed point. A filter's SOC is checked here."""
+    soc, *others = model.outputs()
+    tolerance = FIXED_POINTS
+    if fixed_kernel(model.estimator, model).by_rms:
+        tolerance = np.inf
+        if differences.size and (rms := np.sqrt(np.mean(differences**2))) > FIXED_RMS_POINTS:
+            raise CheckError(
+                f"{model.name}: on {replay.name}, the fixed-point C is {rms:.3f} points RMS from "
+                f"Python, more than {FIXED_RMS_POINTS}. If the bundle was edited, export it again."
+            )
+    widened = (
+        replace(
+            output,
+            tolerance=FIXED_WIDENING * output.tolerance,
+            relative=FIXED_WIDENING * output.relative,
+            stray_share=FIXED_STRAY_SHARE * bool(output.stray_share or output.relative),
+        )
+        for output in others
+    )
+    return (replace(soc, tolerance=tolerance), *widened)
 
 
 def _faults(output: Output, found: Floats, expected: Floats) -> Ints:

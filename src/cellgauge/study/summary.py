@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from cellgauge import terminal
 from cellgauge.export.bundle import read_manifest
-from cellgauge.export.verify import ENGINE_NAMES
 from cellgauge.files import read_json
 from cellgauge.study.folder import Study, made_by
 
@@ -42,6 +41,4 @@ def summary(study: Study) -> None:
 
 def _verified(study: Study, name: str) -> str:
     verdicts = read_manifest(study.bundle(name)).get("verification", {})
-    return (
-        ", ".join(ENGINE_NAMES[e] for e, verdict in verdicts.items() if verdict["verified"]) or "no"
-    )
+    return ", ".join(e for e, verdict in verdicts.items() if verdict["verified"]) or "no"

@@ -2,29 +2,7 @@
 #ifndef CG_CORE_H
 #define CG_CORE_H
 
-#include <stdint.h>
-
-/* Every table is declared with CG_TABLE and read with CG_READ, so that it can stay in flash. */
-#ifndef CG_READ
-#if defined(__AVR__)
-#include <avr/pgmspace.h>
-#define CG_TABLE PROGMEM
-#define CG_READ(table, index) pgm_read_float(&(table)[index])
-#else
-#define CG_TABLE
-#define CG_READ(table, index) ((table)[index])
-#endif
-#endif
-
-/* For a function that GCC would copy into each of its many callers, even with -Os. */
-#if defined(__GNUC__) && defined(__OPTIMIZE_SIZE__)
-#define CG_ONE_COPY static __attribute__((noinline, unused))
-#else
-#define CG_ONE_COPY static inline
-#endif
-
-/* The first two slots of every state. Further outputs follow CG_SOC. */
-enum { CG_STAGE, CG_SOC };
+#include "cg_tables.h"
 
 /* The values of state[CG_STAGE]. GIVEN: the SOC was set, and no sample has come since. */
 #define CG_FRESH 0.0f

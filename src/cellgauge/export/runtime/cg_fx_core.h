@@ -1,0 +1,42 @@
+/* What all fixed-point estimators share. Private: include the model's own header instead. */
+#ifndef CG_FX_CORE_H
+#define CG_FX_CORE_H
+
+#include "cg_tables.h"
+
+/* The values of state[CG_STAGE]. GIVEN: the SOC was set, and no sample has come since. */
+enum { CG_FRESH, CG_GIVEN, CG_RUNNING };
+
+/* state[CG_SOC] is in points times 2^24. */
+#define CG_FX_POINT 16777216L
+#define CG_FX_FULL (100 * CG_FX_POINT)
+
+/* An accepted sample. An absent sensor reads zero. */
+typedef struct {
+    uint32_t elapsed_ms;
+    uint32_t counted_ms; /* the elapsed time, or zero across a gap */
+    int32_t voltage_uv;
+    int32_t current_ua;
+    int32_t temperature_mdegc;
+    int32_t mean_current_ua; /* over the elapsed time: current_ua, or zero across a gap */
+    int32_t feeder_soc;      /* as state[CG_SOC] */
+} cg_input;
+
+static inline int32_t cg_fx_clamp(int32_t value, int32_t low, int32_t high)
+{
+    return value < low ? low : (value > high ? high : value);
+}
+
+static inline int32_t cg_fx_centipercent(int32_t soc)
+{
+    return (int32_t)((((uint32_t)cg_fx_clamp(soc, 0, CG_FX_FULL) >> 8) * 100U + 32768UL) >> 16);
+}
+
+/* 2^24 / 100 is 167772 and 10486 / 65536. */
+static inline int32_t cg_fx_soc(int32_t centipercent)
+{
+    const uint32_t bounded = (uint32_t)cg_fx_clamp(centipercent, 0, 10000);
+    return (int32_t)(bounded * 167772UL + (bounded * 10486UL >> 16));
+}
+
+#endif

@@ -1,0 +1,88 @@
+import subprocess
+import zlib
+
+import numpy as np
+import pytest
+from builders import model_of, needs_compiler, paper_network
+from circuits import CELL, training_of, true_model
+
+from cellgauge.estimators.coulomb import CoulombSettings
+from cellgauge.export.c_engine import find_compiler
+from cellgauge.export.c_source import write_c
+
+pytestmark = [
+    needs_compiler,
+    pytest.mark.parametrize("fixed", [False, True], ids=["float", "fixed"]),
+]
+
+COUNTER = model_of(
+    CoulombSettings().fit(training_of([], identified=true_model())).estimator, cell=CELL
+)
+OTHER = model_of(
+    CoulombSettings(efficiency=0.9).fit(training_of([], identified=true_model())).estimator,
+    "other",
+    cell=CELL,
+)
+# 3.675 V is 50 % on that cell's OCV.
+OPENING = """
+    gauge_state state, again; uint32_t record[gauge_RECORD_WORDS]; int n, count = 0;
+    cg_sample sample = {0, 3675000, 0, CG_NOT_MEASURED};
+    gauge_init(&state); gauge_init(&again); gauge_step(&state, &sample); gauge_save(&state, record);
+"""
+
+
+def run(folder, fixed, body, models=(COUNTER,)):
+    for model in models:
+        write_c(model, folder / model.name, fixed=fixed)
+    headers = ["stdio.h", "string.h", *(f"{model.name}/{model.name}.h" for model in models)]
+    includes = "".join(f'#include "{name}"\n' for name in headers)
+    (folder / "main.c").write_text(f"{includes}int main(void) {{ {OPENING} {body}\nreturn 0; }}\n")
+    command = [*find_compiler(), folder / "main.c", *folder.glob("*/*.c"), "-o", folder / "main"]
+    subprocess.run(command, check=True)
+    return [int(word) for word in subprocess.check_output([folder / "main"]).split()]
+
+
+@pytest.mark.parametrize("model", [COUNTER, model_of(paper_network())], ids=["coulomb", "network"])
+def test_restoring_at_any_step_equals_not_having_stopped(tmp_path, fixed, model):
+    body = """for (n = 0; n < 2000; ++n) {
+        gauge_save(&state, record); sample.elapsed_ms = 0;
+        count += gauge_restore(&again, record, &sample) != CG_OK;
+        sample.elapsed_ms = 700; sample.voltage_uv = 3300000 + n * 7919 % 800000;
+        sample.current_ua = n % 3 ? -2000000 : n % 2 * 900000;
+        gauge_step(&state, &sample); gauge_step(&again, &sample);
+        count += memcmp(&state, &again, sizeof state) != 0;
+    } printf("%d", count);"""
+    assert run(tmp_path, fixed, body, [model]) == [0]
+
+
+def test_every_one_bit_change_is_refused_and_the_gauge_starts_cold(tmp_path, fixed):
+    body = """gauge_state cold; gauge_init(&cold);
+    for (n = 0; n < 32 * gauge_RECORD_WORDS; ++n) {
+        record[n / 32] ^= 1UL << n % 32;
+        count += gauge_restore(&again, record, &sample) != CG_TORN_RECORD;
+        count += memcmp(&cold, &again, sizeof cold) != 0;
+        record[n / 32] ^= 1UL << n % 32;
+    } printf("%d %d", count, (int)gauge_restore(&again, record, &sample));"""
+    assert run(tmp_path, fixed, body) == [0, 0]
+
+
+def test_the_layout_is_as_the_header_says(tmp_path, fixed):
+    body = 'for (n = 0; n < gauge_RECORD_WORDS; ++n) printf("%lu ", (unsigned long)record[n]);'
+    words = np.array(run(tmp_path, fixed, body), dtype="<u4")
+    assert (words[0], words[2]) == (0x43470001, 3675000)
+    assert (words[4] / 2**24 if fixed else words.view("<f4")[4]) == pytest.approx(50, abs=0.01)
+    assert words[-1] == zlib.crc32(words[:-1].tobytes())
+
+
+def test_another_models_record_is_foreign(tmp_path, fixed):
+    body = 'other_state o; printf("%d", (int)other_restore(&o, record, &sample));'
+    assert run(tmp_path, fixed, body, [COUNTER, OTHER]) == [4]
+
+
+def test_a_swapped_battery_is_stale_and_a_rested_one_is_not(tmp_path, fixed):
+    body = """sample.elapsed_ms = 600000; sample.voltage_uv = 4180000;
+        printf("%d ", (int)gauge_restore(&again, record, &sample));
+        sample.voltage_uv = 3760000; sample.current_ua = -1000000;
+        printf("%d ", (int)gauge_restore(&again, record, &sample));
+        printf("%ld", (long)gauge_soc_centipercent(&again));"""
+    assert run(tmp_path, fixed, body) == [5, 0, 5000]
