@@ -24,6 +24,13 @@
 #endif
 #endif
 
+/* For a function that GCC would copy into each of its many callers, even with -Os. */
+#if defined(__GNUC__) && defined(__OPTIMIZE_SIZE__)
+#define CG_ONE_COPY static __attribute__((noinline, unused))
+#else
+#define CG_ONE_COPY static inline
+#endif
+
 /* The first two slots of every state. Further outputs follow CG_SOC. */
 enum { CG_STAGE, CG_SOC };
 
