@@ -100,7 +100,8 @@ _DRIVEN: dict[str, Callable[[Case, Cell], Iterable[Case]]] = {
     ),
     "slow": lambda case, cell: [replace(case, table=thin(case.table, SLOW_PERIOD_S))],
 }
-SCENARIOS = ("full", "midway", "offset", "harsh", "charge", *list(_DRIVEN)[4:])
+MAIN_SCENARIOS = ("full", "midway", "offset", "harsh", "charge")
+SCENARIOS = tuple(dict.fromkeys([*MAIN_SCENARIOS, *_DRIVEN]))
 
 
 def cases(scenario: str, runs: Iterable[Run], split: int, cell: Cell) -> Iterator[Case]:

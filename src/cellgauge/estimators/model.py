@@ -55,6 +55,11 @@ def check_name(name: str) -> str:
 ModelName = Annotated[str, AfterValidator(check_name)]
 
 
+class Errors(Record):
+    rmse: float
+    max_error: float
+
+
 class Provenance(Record):
     """How the model was made. Predictions do not depend on it."""
 
@@ -63,6 +68,11 @@ class Provenance(Record):
     seed: int | None = None
     ranges: dict[Sensor, tuple[float, float]] = Field(default_factory=dict)
     """The lowest and highest reading of each sensor in the training runs."""
+    runs: dict[str, int] = Field(default_factory=dict)
+    """The labelled rows of each training and validation run."""
+    data_sha256: str = ""
+    validation: dict[str, Errors] = Field(default_factory=dict)
+    """By scenario."""
     findings: dict[str, Any] = Field(default_factory=dict)
     curves: dict[str, tuple[float, ...]] = Field(default_factory=dict)
 

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import replace
 
+import numpy as np
+
 from cellgauge import __version__
+from cellgauge.dataset.runs import SOC, VALIDATION
+from cellgauge.dataset.scenarios import MAIN_SCENARIOS, cases
 from cellgauge.estimators.base import Estimator, Settings
-from cellgauge.estimators.model import Model, Provenance
+from cellgauge.estimators.model import Errors, Model, Provenance
 from cellgauge.estimators.samples import Limits, Sensor
 from cellgauge.estimators.training import Training
+from cellgauge.logs.columns import CURRENT, TIME, VOLTAGE
 
 
 def train_model(name: str, settings: Settings, training: Training) -> Model:
@@ -31,6 +37,9 @@ def train_model(name: str, settings: Settings, training: Training) -> Model:
         settings=settings.model_dump(mode="json", exclude_none=True),
         seed=training.seed,
         ranges=_ranges(replace(training, feeder=None), model.sensors()),
+        runs={run.name: int(run.table[SOC].count()) for run in training.runs},
+        data_sha256=_data_hash(training),
+        validation=_validation_errors(model, training),
         findings=fit.findings,
         curves=fit.curves,
     )
@@ -47,3 +56,25 @@ def _ranges(training: Training, sensors: list[Sensor]) -> dict[Sensor, tuple[flo
         sensor: (min(run[sensor].min() for run in runs), max(run[sensor].max() for run in runs))
         for sensor in sensors
     }
+
+
+def _data_hash(training: Training) -> str:
+    digest = hashlib.sha256()
+    for run in training.runs:
+        digest.update(run.table.filter([TIME, VOLTAGE, CURRENT, SOC]).to_numpy(float).tobytes())
+    return digest.hexdigest()
+
+
+def _validation_errors(model: Model, training: Training) -> dict[str, Errors]:
+    errors = {}
+    for scenario in MAIN_SCENARIOS:
+        sizes = []
+        for case in cases(scenario, training.runs, VALIDATION, training.cell):
+            size = np.abs(model.predict(case.table)["soc_percent"].to_numpy() - case.scored_percent)
+            sizes += [size[np.isfinite(size)]] if np.isfinite(size).any() else []
+        if sizes:
+            rmse = np.mean([np.sqrt(np.mean(size**2)) for size in sizes])
+            errors[scenario] = Errors(
+                rmse=round(rmse, 4), max_error=round(max(map(np.max, sizes)), 4)
+            )
+    return errors

@@ -18,6 +18,7 @@ from cellgauge import __version__
 from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.fusion.base import Fusion
 from cellgauge.estimators.model import Engine, Model, load_model
+from cellgauge.export import extras
 from cellgauge.export.c_source import write_c
 from cellgauge.export.fixed.kernel import has_fixed
 from cellgauge.export.replays import Replay, load_replays, replays_of, save_replays
@@ -37,6 +38,7 @@ def export(model: Model, folder: Path, logs: Mapping[str, pd.DataFrame]) -> dict
         verdicts = verify(model, draft, replays, [e for e in engines_of(model) if e != C_FIXED])
         if has_fixed(model):
             verdicts |= _add_fixed(model, draft, replays)
+        _add_extras(model, draft)
         manifest = {
             "name": model.name,
             "kind": model.estimator.kind,
@@ -56,6 +58,15 @@ def _add_fixed(model: Model, folder: Path, replays: list[Replay]) -> dict[str, V
     except CheckError as error:
         shutil.rmtree(folder / C_FIXED, ignore_errors=True)
         return {C_FIXED: Verdict(0, 0, None, f"It was left out: {error}")}
+
+
+def _add_extras(model: Model, folder: Path) -> None:
+    for name in (C, C_FIXED):
+        if (folder / name).is_dir():
+            extras.write_c_extras(model, folder / name, fixed=name == C_FIXED)
+    extras.write_arduino(model, folder / C, folder / f"{model.name}-arduino.zip")
+    extras.write_devicetree(model, folder / "devicetree")
+    extras.write_card(model, folder / MODEL, folder / "README.md")
 
 
 def write_bundle(model: Model, folder: Path) -> None:

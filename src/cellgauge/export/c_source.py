@@ -8,6 +8,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -48,13 +49,7 @@ def write_c(model: Model, folder: Path, *, fixed: bool = False) -> None:
 
 
 def render(template: str, model: Model, *, fixed: bool = False, **more: object) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters["c_float"] = c_float
+    environment = _environment()
     parts = {"feeder": model.feeder, "estimator": model.estimator}
     kernels = {
         name: fixed_kernel(part, model) if fixed else part.kernel()
@@ -77,6 +72,20 @@ def render(template: str, model: Model, *, fixed: bool = False, **more: object) 
         members=_members,
         **more,
     )
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["c_float"] = c_float
+    # A user's text stays text: nothing that could end a code span, a cell or a line.
+    environment.filters["plain"] = lambda text: re.sub(r"[^\w ./*+-]", "_", text)
+    return environment
 
 
 def model_hash(model: Model, *, fixed: bool) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import TRAIN
+from cellgauge.dataset.scenarios import MAIN_SCENARIOS
 from cellgauge.errors import InputError, suggestion
 from cellgauge.estimators.base import Fit
 from cellgauge.estimators.fusion.base import Fusion, FusionSettings
@@ -23,7 +24,6 @@ from cellgauge.estimators.training import Training
 from cellgauge.estimators.tuning import Trial, trials
 from cellgauge.fitting.through_filter import PowerOn, Schedule, train_through_filter
 
-CALIBRATED_ON = ("full", "midway", "offset", "harsh", "charge")
 COVERAGE = 0.95
 # Of a sensor's range in training: this much beyond it is still no cause for the flag.
 RANGE_MARGIN = 0.03
@@ -49,7 +49,7 @@ def fit_fusion(
         service=_service(training, charging_c_rate),
     )
     used = _used(kind.inputs, settings.left_out)
-    groups = trials(training, gauge.sensors(), CALIBRATED_ON)
+    groups = trials(training, gauge.sensors(), MAIN_SCENARIOS)
     drawn = list(draw(gauge, training, settings, rng))
     held_out = [one for group in groups for trial in group if (one := _power_on(gauge, trial))]
     masked = [[replace(one, inputs=one.inputs * used) for one in own] for own in (drawn, held_out)]
