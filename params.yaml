@@ -31,7 +31,7 @@ features:
 identify: {}
 
 models:
-  gauge: {kind: gauge}
+  gauge: {kind: gauge, targets: [cortex-m0plus]}
   voltage_gauge: {kind: voltage_gauge}
   split_ann: {kind: network, split_phases: true, hidden: 1, inputs: auto}
   combined_v_ann: {kind: network, hidden: 1, inputs: [voltage_v]}

@@ -243,12 +243,30 @@ def export(
 def verify(
     folder: Annotated[Path, Argument(metavar="DIR", help="A folder that export wrote.")],
     logs: ExtraLogs = None,
+    target: Annotated[
+        list[str] | None,
+        Option(metavar="CORE", help="Also emulate cortex-m0plus, cortex-m4f or rv32imc."),
+    ] = None,
+    compiler: Annotated[
+        str | None,
+        Option(metavar="GCC|zig", help="For --target. By default its GCC if on PATH, else zig."),
+    ] = None,
+    max_samples: Annotated[
+        int | None, Option(min=1, help="Of the logs, for --target. By default 2000.")
+    ] = None,
 ) -> None:
     """Check that a bundle's C and ONNX agree with Python."""
     from cellgauge.export.bundle import verify_bundle
     from cellgauge.export.verify import tell
 
-    verdicts = verify_bundle(folder, _read(logs or []))
+    if (compiler or max_samples) and not target:
+        raise InputError("--compiler and --max-samples are for an emulated core. Add a --target.")
+    tables = _read(logs or [])
+    if target:
+        from cellgauge.export.targets import check
+
+        check.tell(folder, check.verify_targets(folder, target, tables, compiler, max_samples))
+    verdicts = verify_bundle(folder, tables)
     tell(folder, verdicts)
     if not all(verdict.verified for verdict in verdicts.values()):
         raise typer.Exit(FAILED_CHECK)

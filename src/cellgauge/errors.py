@@ -34,11 +34,11 @@ def suggestion(typed: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(names)}."
 
 
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or name the extra that brings it."""
+def import_extra(module: str, extra: str, purpose: str, package: str = "") -> ModuleType:
+    """Import an optional dependency, or name the extra that brings it and its `package` in pip."""
     try:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f"{purpose} needs the `{extra}` extra: run `pip install {module}`."
+            f"{purpose} needs the `{extra}` extra: run `pip install {package or module}`."
         ) from None

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cellgauge.estimators.kernel import Kernel
 from cellgauge.estimators.samples import MAX_ELAPSED_MS, MAX_GAP_S, Sensor
@@ -59,6 +59,16 @@ class Settings(Record):
     kind: str
     max_gap_s: float = Field(default=MAX_GAP_S, gt=0, le=MAX_ELAPSED_MS / 1000)
     """Over a longer time between samples, the cell is taken to have rested."""
+    targets: tuple[Literal["cortex-m0plus", "cortex-m4f", "rv32imc"], ...] = Field(
+        default=(), exclude=True
+    )
+    """Emulated cores to verify the export on. No dump holds them, so no model changes with them."""
+
+    @model_validator(mode="after")
+    def _check_targets(self) -> Self:
+        if (feeder := self.feeder_settings()) and feeder.targets:
+            raise ValueError("a `feeder` is not exported alone. Move `targets` up to its model.")
+        return self
 
     @abstractmethod
     def fit(self, training: Training) -> Fit: ...

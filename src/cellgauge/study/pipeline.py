@@ -20,6 +20,7 @@ STAGES = {
     "train": "stages",
     "evaluate": "stages",
     "export": "stages",
+    "footprint": "stages",
     "track": "tracking",
     "summary": "summary",
 }

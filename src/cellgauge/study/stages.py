@@ -19,7 +19,7 @@ from cellgauge.estimators.examples import PHASES, Examples, candidates
 from cellgauge.estimators.train import train_model
 from cellgauge.estimators.training import Training
 from cellgauge.files import replacing_file, replacing_folder, write_json
-from cellgauge.study.folder import Study
+from cellgauge.study.folder import Study, made_by
 from cellgauge.study.store import prepared_runs, training_of
 
 
@@ -100,3 +100,16 @@ def export(study: Study, name: str) -> None:
         run.name: run.table for run in prepared_runs(study) if (run.table[SPLIT] == TEST).any()
     }
     tell(study.bundle(name), bundle.export(study.model(name), study.bundle(name), tests))
+    if targets := study.params.models[name].targets:
+        from cellgauge.export.targets import check
+
+        check.tell(study.bundle(name), check.verify_targets(study.bundle(name), targets))
+
+
+def footprint(study: Study) -> None:
+    """Gather what the export stage measured on emulated cores, for the models with `targets`."""
+    from cellgauge.export.targets.check import recorded_figures
+
+    names = [name for name, settings in study.params.models.items() if settings.targets]
+    figures = {name: recorded_figures(made_by("export", study.bundle(name))) for name in names}
+    write_json(study.report("footprint.json"), figures)

@@ -12,6 +12,7 @@ from typing import Any
 
 from cellgauge import __version__, terminal
 from cellgauge.export.bundle import MANIFEST
+from cellgauge.export.targets.check import recorded_figures
 from cellgauge.files import read_bytes, read_json, write_json
 from cellgauge.source_hash import source_hash
 from cellgauge.study.folder import Study, made_by
@@ -92,7 +93,10 @@ def _record(study: Study, recorder: _Recorder) -> str:
         child = recorder.start(
             name, model.provenance.settings | {"seed": study.params.seed}, parent
         )
-        sizes = {"fitted_numbers": model.parameter_count()}
+        sizes = {
+            "fitted_numbers": model.parameter_count(),
+            "footprint": recorded_figures(study.bundle(name)),
+        }
         recorder.metrics(child, metrics[name] | sizes | {"loss": model.provenance.curves})
         client.log_artifact(child, study.report("plots") / f"{name}.png")
         client.log_artifacts(child, study.bundle(name), "export")

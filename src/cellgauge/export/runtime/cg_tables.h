@@ -8,16 +8,14 @@
 #if defined(__AVR__)
 #include <avr/pgmspace.h>
 #define CG_TABLE PROGMEM
+static inline int16_t cg_read_int16(const int16_t *at) { return (int16_t)pgm_read_word(at); }
+static inline int32_t cg_read_int32(const int32_t *at) { return (int32_t)pgm_read_dword(at); }
+static inline float cg_read_float(const float *at) { return pgm_read_float(at); }
+#define CG_HOLDS(table, type) __builtin_types_compatible_p(__typeof__(*(table)), type)
 #define CG_READ(table, index)                                                                   \
-    __extension__({                                                                             \
-        union { __typeof__(+(table)[0]) value; uint32_t bits; } cg_read_;                       \
-        if (sizeof *(table) == 2) {                                                             \
-            cg_read_.value = (int16_t)pgm_read_word(&(table)[index]);                           \
-        } else {                                                                                \
-            cg_read_.bits = pgm_read_dword(&(table)[index]);                                    \
-        }                                                                                       \
-        cg_read_.value;                                                                         \
-    })
+    __builtin_choose_expr(CG_HOLDS(table, int16_t), cg_read_int16,                              \
+        __builtin_choose_expr(CG_HOLDS(table, int32_t), cg_read_int32, cg_read_float)           \
+    )(&(table)[index])
 #else
 #define CG_TABLE
 #define CG_READ(table, index) ((table)[index])

@@ -57,13 +57,20 @@ stages:
     do:
       cmd: cellgauge stage export ${key}
       deps: [data/code.sha256, data/prepared, "models/${key}.json"]
+      params: ["models.${key}"]
       outs:
         - export/${key}: {persist: true}
+  footprint:
+    cmd: cellgauge stage footprint
+    deps: [data/code.sha256, export]
+    params: [models]
+    metrics:
+      - reports/footprint.json: {cache: false, persist: true}
   track:
     cmd: cellgauge stage track
     # The store lies outside DVC's sight. Results that it already holds are not added again.
     always_changed: true
-    deps: [reports/metrics.json, export]
+    deps: [reports/metrics.json, reports/footprint.json, export]
     outs:
       - reports/tracking.json: {cache: false, persist: true}
   summary:
