@@ -1,0 +1,87 @@
+"""The constants of runtime/cg_fx_slope_table.h."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cellgauge.estimators.load_tables import LoadTable
+from cellgauge.estimators.model import Model
+from cellgauge.estimators.slope_step import LEAST_SCALE, MOST_SCALE
+from cellgauge.estimators.slope_table import AGEING_GAIN, SlopeTable
+from cellgauge.estimators.steady_discharges import REFERENCE_C
+from cellgauge.export.fixed.kernel import FixedKernel
+from cellgauge.export.fixed.segments import WHOLE, ocv_segments, segments
+from cellgauge.export.fixed.whole import INT32_MAX, RATIO_MOST, Table, whole, whole_table
+
+STATE_SIZE = 10
+ALL_USED = 100 * 2**16
+TIME_STEPS_PER_MINUTE = 1600
+# A divisor this large, even at the least scale, is rounded by less than 0.05 points in 100.
+LEAST_DIVISOR = round(2000 / LEAST_SCALE)
+MOST_SCALED = int(RATIO_MOST / MOST_SCALE)
+
+
+class Constants(NamedTuple):
+    loads: Table
+    segments: Table
+    rest_ua: int
+    settle_ms: int
+    dip_ms: int
+    reference_mdegc: int
+    time_per_degc: int
+    uv_per_degc: int
+    health: int
+    ageing_gain: int
+
+
+def convert(gauge: SlopeTable, model: Model) -> FixedKernel:
+    _check_shift(gauge, model)
+    curves = [ocv_segments(gauge.ocv), *map(_curve, gauge.tables)]
+    starts = whole_table(np.cumsum([len(c) for c in curves[:-1]]), "the tables", most=2**15 - 1)
+    middles_ua = [1e6 * ((a.load_a + b.load_a) / 2) for a, b in pairwise(gauge.tables)]
+    rows = zip(gauge.tables, [*middles_ua, INT32_MAX], starts.tolist(), strict=True)
+    constants = Constants(
+        whole_table([_row(gauge, *row) for row in rows], "a test load"),
+        np.concatenate(curves),
+        round(1e6 * gauge.rest_current_a),
+        round(1e3 * gauge.settle_s),
+        round(1e3 * gauge.dip_s),
+        round(1e3 * REFERENCE_C),
+        round(WHOLE * gauge.time_per_degc),
+        round(1e6 * gauge.volts_per_degc),
+        round(2**28 * gauge.health),
+        round(WHOLE * AGEING_GAIN * gauge.learn_ageing),
+    )
+    return FixedKernel("fx_slope_table", constants, STATE_SIZE)
+
+
+def _check_shift(gauge: SlopeTable, model: Model) -> None:
+    warmth_c = max(abs(end - REFERENCE_C) for end in model.limits.temperature_c)
+    shift_uv = whole(1e6 * abs(gauge.volts_per_degc) * warmth_c, "the shift", most=RATIO_MOST)
+    whole(max(map(abs, model.limits.in_steps("voltage_v"))) + shift_uv, "the shifted voltage")
+
+
+def _curve(table: LoadTable) -> Table:
+    shares = np.array(table.minutes_left) / table.minutes_left[0]
+    return segments(np.array(table.voltage_v), shares, table.shares_per_v())
+
+
+def _row(gauge: SlopeTable, table: LoadTable, nearest_up_to_ua: float, start: int) -> list[float]:
+    full_time = TIME_STEPS_PER_MINUTE * table.minutes_left[0]
+    longest = full_time * max(table.load_a / gauge.rest_current_a, 1)
+    whole(longest, "the time left at the lightest load", most=MOST_SCALED)
+    delivered_ah, rated_ah = table.load_a * table.minutes_left[0] / 60, gauge.rated_capacity_ah
+    bounds = LEAST_DIVISOR, MOST_SCALED
+    return [
+        1e6 * table.load_a,
+        1e6 * (table.load_a * (1 - gauge.load_tolerance)),
+        1e6 * (table.load_a * (1 + gauge.load_tolerance)),
+        nearest_up_to_ua,
+        full_time,
+        whole(ALL_USED * delivered_ah / rated_ah, "the rating", *bounds) if rated_ah else 0,
+        whole(3.6e12 * (rated_ah or delivered_ah) / ALL_USED, "the capacity", *bounds),
+        start,
+    ]
