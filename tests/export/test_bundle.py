@@ -55,7 +55,7 @@ def test_a_slow_average_at_a_fast_rate_survives_float32(tmp_path):
     time_s = np.arange(60_000) / 10
     log = log_of(time_s, 4.1 - time_s / 1e5, 0.5, 25)
     verdicts = bundle.export(RICH, tmp_path / "out", {"slow": log})
-    assert [verdict.max_difference_points < 0.006 for verdict in verdicts.values()] == [True] * 2
+    assert [verdict.max_difference_points < 0.006 for verdict in verdicts.values()] == [True] * 3
 
 
 def test_two_bundles_link_into_one_program_and_refusals_change_nothing(tmp_path):
