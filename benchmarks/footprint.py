@@ -1,0 +1,93 @@
+"""Flash, RAM and instructions of a study's models on emulated cores, with arm-none-eabi-gcc -Os.
+
+    pip install --no-deps --target peers emlearn emx-onnx-cgen emx-regex-cgen==0.2.0
+    PYTHONPATH=peers python benchmarks/footprint.py pipelines/panasonic-18650pf
+
+Run the study first. The peers get a folder of their own, to leave the project's packages alone.
+Exits with 1 if a budget is missed.
+"""
+
+from __future__ import annotations
+
+import importlib.util
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from footprint_bare import bare_rows
+
+from cellgauge import load_model, terminal
+from cellgauge.export.bundle import REPLAYS
+from cellgauge.export.c_source import write_c
+from cellgauge.export.fixed.kernel import has_fixed
+from cellgauge.export.replays import load_replays
+from cellgauge.export.targets import check
+from cellgauge.export.targets.footprint import measure
+from cellgauge.export.targets.toolchain import find_toolchain, target_named
+
+GCC, M0, M4F = "arm-none-eabi-gcc", "cortex-m0plus", "cortex-m4f"
+SAMPLES = 10_000
+# Model, folder of C, core, and the most that is allowed. A kB is 1,024 bytes.
+ROWS = [
+    (
+        "gauge",
+        "c",
+        M4F,
+        {
+            "flash_bytes": 6144,
+            "state_bytes": 192,
+            "peak_stack_bytes": 384,
+            "worst_instructions": 4000,
+        },
+    ),
+    ("gauge", "c", M0, {}),
+    ("gauge", "c-fixed", M0, {"flash_bytes": 8192, "worst_instructions": 20_000}),
+    ("split_ann", "c-fixed", M0, {"flash_bytes": 1024}),
+    ("adam_ann", "c", M4F, {}),
+    ("adam_ann", "c-fixed", M0, {}),
+]
+BARE_FLASH_BYTES = {("cellgauge, float", M4F): 1126, ("cellgauge, fixed", M0): 1433}
+
+
+def bundle_rows(study: Path, scratch: Path, misses: list[str]) -> Iterator[list[object]]:
+    for name, engine, core, budget in ROWS:
+        model, folder = load_model(study / "models" / f"{name}.json"), scratch / name / engine
+        if engine == "c-fixed" and not has_fixed(model):
+            misses.append(f"{name} has no fixed point")
+            continue
+        write_c(model, folder, fixed=engine == "c-fixed")
+        replays = check.capped(model, load_replays(study / "export" / name / REPLAYS), SAMPLES)
+        found = vars(measure(model, folder, find_toolchain(target_named(core), GCC), replays))
+        misses += [
+            f"{name}, {engine}, {core}: {key} is {found[key]:,}, over {most:,}"
+            for key, most in budget.items()
+            if found[key] > most
+        ]
+        yield [name, engine, core, *(found[key] for key in check.FIGURES)]
+
+
+def main(study: Path) -> int:
+    misses: list[str] = []
+    toolchains = [find_toolchain(target_named(core), GCC) for core in (M4F, M0)]
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = list(bundle_rows(study, Path(scratch), misses))
+        terminal.show_table(["model", "code", "core", *check.FIGURES.values()], rows)
+        bare = list(
+            bare_rows(load_model(study / "models/adam_ann.json"), toolchains, Path(scratch))
+        )
+    header = ["bare network", "core", "flash B", "static RAM B", "stack B", "instructions", "error"]
+    terminal.show_table(header, bare)
+    for maker, core, flash_bytes, *_ in bare:
+        if flash_bytes > (most := BARE_FLASH_BYTES.get((maker, core), flash_bytes)):
+            misses.append(f"{maker}, {core}: flash_bytes is {flash_bytes:,}, over {most:,}")
+    terminal.say(f"{toolchains[0].version}. {check.CAVEAT}")
+    for miss in misses:
+        terminal.say(f"Missed: {miss}.")
+    return int(bool(misses))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2 or not all(map(importlib.util.find_spec, ["emlearn", "emx_onnx_cgen"])):
+        sys.exit(__doc__)
+    sys.exit(main(Path(sys.argv[1])))
