@@ -1,6 +1,37 @@
-# The largest error allowed, by study and by key of reports/metrics.json.
+# The largest error allowed, by study and by key of reports/metrics.json. These guard what has been
+# reached, with room for another machine's rounding to move a training as another seed would.
+panasonic-18650pf:
+  gauge.test.scenarios.full.rmse: 0.75
+  gauge.test.scenarios.midway.rmse: 1.5
+  gauge.test.scenarios.harsh.rmse: 1.75
+  gauge.test.scenarios.charge.rmse: 0.8
+  voltage_gauge.test.scenarios.full.rmse: 1.2
+  voltage_gauge.test.scenarios.midway.rmse: 3.5
+  ekf.test.scenarios.full.rmse: 1.7
+  ekf.test.scenarios.midway.rmse: 2.4
+  lte_ste.test.scenarios.full.rmse: 2.2
+  lte_ste.test.scenarios.midway.rmse: 6.0
+lg-18650hg2:
+  gauge.test.scenarios.full.rmse: 1.0
+  gauge.test.scenarios.midway.rmse: 1.1
+  gauge.test.scenarios.harsh.rmse: 1.3
+  voltage_gauge.test.scenarios.full.rmse: 1.2
+  voltage_gauge.test.scenarios.midway.rmse: 1.8
+  ekf.test.scenarios.full.rmse: 1.7
+  ekf.test.scenarios.midway.rmse: 2.4
 calce-cs2:
+  gauge.test.loaded.mae: 1.0
   split_ann.test.loaded.mae: 2.9
   combined_ann.test.loaded.mae: 3.1
   baseline_ann.test.loaded.mae: 2.5
   adam_ann.test.loaded.mae: 2.0
+a123-lfp:
+  gauge.test.scenarios.harsh.rmse: 7.5
+  ekf.test.scenarios.harsh.rmse: 7.5
+lead-acid:
+  slope_table.test.all.rmse: 1.05
+  slope_table.test.scenarios.midway.rmse: 0.8
+  ekf.test.all.rmse: 1.2
+leaf-pack:
+  ekf.test.all.rmse: 0.7
+  pack_ekf.test.all.rmse: 3.6

@@ -24,7 +24,7 @@ from cellgauge.estimators.training import Training
 from cellgauge.estimators.tuning import Trial, trials
 from cellgauge.fitting.through_filter import PowerOn, Schedule, train_through_filter
 
-COVERAGE = 0.95
+COVERAGE, MOST_COVERAGE = 0.95, 0.99
 # Of a sensor's range in training: this much beyond it is still no cause for the flag.
 RANGE_MARGIN = 0.03
 LEAST_MARGINS: dict[Sensor, float] = {"voltage_v": 0.01, "current_a": 0.001, "temperature_c": 2.0}
@@ -121,8 +121,10 @@ def _calibrated(gauge: Fusion, groups: list[list[Trial]]) -> Fusion:
             trace = kernel.trace(trial.samples)[trial.scored]
             ratios.append(np.abs(trace[:, 0] - trial.soc_percent) / trace[:, BAND - SOC])
             weights.append(np.full(len(trace), 1 / (len(trace) * len(group))))
+    # As in conformal prediction: few cases understate the errors of the next one.
+    level = min(COVERAGE * (1 + 1 / len(ratios)), MOST_COVERAGE)
     ratio = np.quantile(
-        np.concatenate(ratios), COVERAGE, weights=np.concatenate(weights), method="inverted_cdf"
+        np.concatenate(ratios), level, weights=np.concatenate(weights), method="inverted_cdf"
     )
     band_scale = float(np.clip(round(gauge.noise.band_scale * ratio, 3), 0.1, 1000))
     return gauge.model_copy(
