@@ -1,4 +1,5 @@
 import json
+import shlex
 import subprocess
 from dataclasses import replace
 
@@ -9,14 +10,17 @@ from builders import log_of, model_of, needs_compiler
 from circuits import CELL, drive, simulate, true_model
 
 from cellgauge import CheckError
+from cellgauge.estimators.cell_model import Capacity
 from cellgauge.estimators.full_charge import FullCharge
 from cellgauge.estimators.fusion.filtering import Noise, TrustNet
 from cellgauge.estimators.fusion.service import Service
 from cellgauge.estimators.gauge import Gauge
 from cellgauge.estimators.kernel import SOC_OUTPUT
+from cellgauge.estimators.samples import SENSORS
 from cellgauge.estimators.voltage_gauge import VoltageGauge
 from cellgauge.export import bundle, c_source, verify
-from cellgauge.export.c_engine import find_compiler
+from cellgauge.export.c_engine import c_engine, find_compiler
+from cellgauge.export.replays import replays_of
 
 pytestmark = needs_compiler
 
@@ -78,6 +82,8 @@ def test_every_output_agrees_in_c_and_through_onnx(model, tmp_path):
     verdicts = bundle.export(model, tmp_path / "out", logs)
     assert verdicts["c"].max_difference_points < 0.01
     assert verdicts["onnx"].max_difference_points < 0.001
+    assert verdicts["c-fixed"].verified, verdicts["c-fixed"].note
+    assert verdicts["c-fixed"].max_difference_points < 0.02
 
 
 def test_both_gauges_link_into_one_program_without_a_warning_or_libm(tmp_path):
@@ -164,8 +170,95 @@ def test_verification_catches_another_gauges_graph(tmp_path, other, message):
 
 def test_absent_times_read_nan_from_every_engine():
     log = simulate(np.full(100, -1.0))
-    for name in ("python", "onnx", "c"):
+    for name in ("python", "onnx", "c", "c-fixed"):
         with bundle.exported_engine(name, GAUGE) as engine:
             found = GAUGE.predict(log, engine=engine)
         assert found["time_to_full_s"].isna().all()
         assert found["time_to_empty_s"].iloc[-1] > 0
+
+
+def resized(model, capacity_ah, series):
+    """The same gauge for a battery of another size, of cells of the same make."""
+    old, amps = model.estimator, capacity_ah / CELL.capacity_ah
+    cell = CELL.model_copy(
+        update={
+            "capacity_ah": capacity_ah,
+            "voltage_min_v": series * CELL.voltage_min_v,
+            "voltage_max_v": series * CELL.voltage_max_v,
+            "cutoff_current_a": amps * CELL.cutoff_current_a,
+        }
+    )
+    ocv = old.cell_model.ocv
+    cell_model = true_model(
+        ocv=ocv.model_copy(update={"voltage_v": tuple(series * v for v in ocv.voltage_v)}),
+        resistances_ohm=(np.array(old.cell_model.resistances_ohm) * series / amps).tolist(),
+        capacity=Capacity(ah=capacity_ah),
+    )
+    units = np.array([series if "_v" in n else amps if "_a_" in n else 1 for n in old.inputs])
+    network = old.network.model_dump() | {
+        "centres": (old.network.centres * units).tolist(),
+        "neurons": (old.network.neurons / np.append(units, [1, 1, 1])).tolist(),
+    }
+    changes = {
+        "cell_model": cell_model,
+        "network": TrustNet(**network),
+        "service": old.service.model_copy(update={"cell": cell, "charging_a": 0.2 * amps}),
+    }
+    if old.kind == "gauge":
+        changes["full_charge"] = FullCharge.of(cell)
+    return model_of(old.model_copy(update=changes), old.kind, cell=cell)
+
+
+@both
+@pytest.mark.parametrize(("capacity_ah", "series"), [(0.05, 1), (65, 6)])
+def test_integers_hold_a_tiny_cell_and_a_large_pack(model, capacity_ah, series, tmp_path):
+    log = cycle()
+    log["voltage_volt"] *= series
+    log["current_ampere"] *= capacity_ah / CELL.capacity_ah
+    model = resized(model, capacity_ah, series)
+    c_source.write_c(model, tmp_path / "c-fixed", fixed=True)
+    verdicts = verify.verify(model, tmp_path, replays_of(model, {"cycle": log}), ["c-fixed"])
+    assert verdicts["c-fixed"].max_difference_points < 0.02
+
+
+def test_integers_count_a_microampere():
+    model = resized(GAUGE, 0.05, 1)
+    # No trust and no doubt: the network has next to no say.
+    deaf = {
+        "network": model.estimator.network.model_copy(update={"trust_bias": -10.0}),
+        "noise": Noise(
+            start_offset=0, start_gain=0, soc_per_hour=0, offset_per_hour=0, gain_per_cycle=0
+        ),
+    }
+    model = model.model_copy(update={"estimator": model.estimator.model_copy(update=deaf)})
+    time_s = np.arange(100) * 3600
+    with bundle.exported_engine("c-fixed", model) as engine:
+        idle, loaded = (
+            model.predict(log_of(time_s, 3.7, amperes), 50, engine=engine)["soc_percent"]
+            for amperes in (0.0, -1e-6)
+        )
+    assert idle.iloc[-1] - loaded.iloc[-1] == pytest.approx(100 * 99e-6 / 0.05, rel=0.15)
+
+
+@both
+def test_extreme_samples_overflow_no_integer(model, tmp_path, monkeypatch):
+    flags = f"{STRICT} -fsanitize=undefined -fsanitize-undefined-trap-on-error"
+    monkeypatch.setenv("CC", f"{shlex.join(find_compiler())} {flags}")
+    rng, count = np.random.default_rng(0), 40_000
+    columns = [rng.choice([0, 1, 1000, 10_000, 3_600_000, 2**31, 2**32 - 1], count)]
+    for sensor in SENSORS:
+        low, high = model.limits.in_steps(sensor)
+        held = np.repeat(rng.choice([low, high, (low + high) // 2], count // 100), 100)
+        columns.append(np.where(rng.random(count) < 0.7, held, rng.integers(low, high, count)))
+    c_source.write_c(model, tmp_path, fixed=True)
+    with c_engine(model, tmp_path) as engine:
+        percents = engine(np.column_stack(columns), None)[:, :3]
+    assert ((percents >= 0) & (percents <= 100)).all()
+
+
+def test_a_network_too_steep_for_integers_is_refused(tmp_path):
+    network = GAUGE.estimator.network
+    steep = network.model_copy(update={"neurons": (1e5 * np.array(network.neurons)).tolist()})
+    model = model_of(GAUGE.estimator.model_copy(update={"network": steep}))
+    with pytest.raises(CheckError, match="too large for 32-bit integers"):
+        c_source.write_c(model, tmp_path, fixed=True)
