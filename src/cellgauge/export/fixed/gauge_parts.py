@@ -64,7 +64,7 @@ class Outlook(NamedTuple):
 
 
 def integers(values: ArrayLike, what: str) -> Table:
-    rounded = np.rint(np.ravel(values))
+    rounded: NDArray[np.float64] = np.rint(np.ravel(values))
     if not (np.abs(rounded) < 2**31).all():
         raise CheckError(f"32-bit integers cannot hold the model's {what}. Use the float C.")
     return rounded.astype(np.int32)

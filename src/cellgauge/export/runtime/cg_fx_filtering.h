@@ -89,7 +89,8 @@ static inline void cg_fx_propagate(const cg_fx_variances *noise, int32_t *state,
     cg_wide_store(state + CG_P00, cg_fx_ahead(state, hours, CG_P00, CG_P01, CG_P02) +
                                       (drift < CG_MOST_DRIFT ? drift : CG_MOST_DRIFT));
     cg_wide_add(state + CG_P11, cg_wide_apply(state[CG_COUNTED_MS], &noise->offset_per_ms));
-    cg_wide_add(state + CG_P22, cg_wide_apply(cg_distance(state[CG_MOVED], 0), &noise->gain_per_point));
+    cg_wide_add(state + CG_P22,
+                cg_wide_apply(cg_distance(state[CG_MOVED], 0), &noise->gain_per_point));
 }
 
 /* One over a measurement's variance spans too much for 32 bits, so it is a product of two. */
@@ -101,7 +102,8 @@ typedef struct {
 /* The trust's eighth power, times the updates that this one counts for. */
 static inline void cg_fx_precision_of(int32_t trust, uint32_t tick_ms, cg_fx_precision *precision)
 {
-    const int32_t counted_ms = tick_ms ? cg_fx_later_ms(0, tick_ms, CG_MOST_SHARES_MS) : CG_UPDATE_MS;
+    const int32_t counted_ms =
+        tick_ms ? cg_fx_later_ms(0, tick_ms, CG_MOST_SHARES_MS) : CG_UPDATE_MS;
     int32_t power = cg_fx_clamp(trust, CG_LEAST_TRUST, CG_MOST_TRUST);
 
     power = cg_times(power, power, 12);
@@ -117,7 +119,8 @@ static inline int64_t cg_fx_weigh(const int32_t *pair, const cg_fx_precision *pr
                          precision->second_q24, shift);
 }
 
-static inline void cg_fx_nudge(int32_t *slot, int32_t gain, int32_t surprise, int32_t low, int32_t high)
+static inline void cg_fx_nudge(int32_t *slot, int32_t gain, int32_t surprise, int32_t low,
+                               int32_t high)
 {
     *slot = cg_fx_clamp(cg_narrow(*slot + cg_wide_signed(surprise, gain, 21)), low, high);
 }
@@ -126,8 +129,10 @@ static inline void cg_fx_nudge(int32_t *slot, int32_t gain, int32_t surprise, in
 static inline void cg_fx_observe(int32_t *state, int32_t soc, const cg_fx_precision *precision)
 {
     const int32_t surprise = soc - (state[CG_CHARGE] >> 4);
-    const int64_t with_offset = cg_wide_load(state + CG_P01), with_gain = cg_wide_load(state + CG_P02);
-    const int32_t doubt = cg_wide_share(CG_WHOLE, CG_WHOLE + cg_fx_weigh(state + CG_P00, precision, 26));
+    const int64_t with_offset = cg_wide_load(state + CG_P01),
+                  with_gain = cg_wide_load(state + CG_P02);
+    const int32_t doubt =
+        cg_wide_share(CG_WHOLE, CG_WHOLE + cg_fx_weigh(state + CG_P00, precision, 26));
     int32_t to_offset, to_gain;
     int slot;
 
@@ -160,8 +165,8 @@ static inline void cg_fx_correct(const cg_fx_variances *noise, int32_t *state,
     }
     cg_fx_observe(state, full ? CG_FX_FULL >> 4 : measured->soc, &precision);
     variance_q16 = cg_narrow((cg_wide_load(state + CG_P00) + CG_VARIANCE_FLOOR) >> 16);
-    state[CG_BAND_OUTPUT] =
-        cg_least(cg_times(cg_root((uint32_t)cg_most(variance_q16, 0)), noise->band_scale, 16), 10000);
+    state[CG_BAND_OUTPUT] = cg_least(
+        cg_times(cg_root((uint32_t)cg_most(variance_q16, 0)), noise->band_scale, 16), 10000);
 }
 
 #endif

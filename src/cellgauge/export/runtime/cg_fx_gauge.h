@@ -49,9 +49,11 @@ static inline void cg_fx_gauge_watch_charge(const cg_fx_gauge_taper *taper, int3
 
 static inline void cg_fx_gauge_count(const cg_fx_gauge *gauge, int32_t *state, const cg_input *in)
 {
-    const int64_t charge_uams = (int64_t)cg_wide_product(cg_distance(in->mean_current_ua, 0), in->counted_ms);
-    const int64_t moved = in->mean_current_ua > 0 ? cg_wide_apply(charge_uams, &gauge->stored_per_uams)
-                                                  : -cg_wide_apply(charge_uams, &gauge->drawn_per_uams);
+    const int64_t charge_uams =
+        (int64_t)cg_wide_product(cg_distance(in->mean_current_ua, 0), in->counted_ms);
+    const int64_t moved = in->mean_current_ua > 0
+                              ? cg_wide_apply(charge_uams, &gauge->stored_per_uams)
+                              : -cg_wide_apply(charge_uams, &gauge->drawn_per_uams);
     const int64_t drained = cg_wide_scale(cg_wide_scale(state[CG_OFFSET], CG_HOURS_PER_MS_Q53, 21),
                                           in->counted_ms, 8);
 
@@ -69,8 +71,9 @@ static inline void cg_fx_gauge_sense(const cg_fx_gauge *gauge, int32_t *state, c
         cg_fx_gauge_watch_charge(&gauge->taper, state, in);
         if (in->mean_current_ua != current_ua) {
             /* The cell rested through the gap, at the voltage that it had before this load. */
-            voltage_uv = cg_narrow((int64_t)voltage_uv - cg_fx_drop_uv(&gauge->outlook, heat, CG_MIDDLE_KNOT,
-                                                                       CG_QUICK, current_ua));
+            voltage_uv =
+                cg_narrow((int64_t)voltage_uv - cg_fx_drop_uv(&gauge->outlook, heat, CG_MIDDLE_KNOT,
+                                                              CG_QUICK, current_ua));
             current_ua = in->mean_current_ua;
         }
     }
@@ -132,7 +135,8 @@ static inline void cg_fx_gauge_step(const cg_fx_gauge *gauge, int32_t *state, co
     }
     cg_fx_show(&gauge->outlook, state, in, in->current_ua, anew);
     state[CG_STAGE] = CG_RUNNING;
-    state[CG_SOC] = CG_FX_FULL - cg_times(CG_FX_FULL - state[CG_CHARGE], cg_fx_gauge_held(gauge, state), 28);
+    state[CG_SOC] =
+        CG_FX_FULL - cg_times(CG_FX_FULL - state[CG_CHARGE], cg_fx_gauge_held(gauge, state), 28);
 }
 
 #endif

@@ -45,7 +45,8 @@ static inline int32_t cg_fx_lag(int64_t x)
     return rise;
 }
 
-static inline int32_t cg_fx_look_up(const int32_t *knots, const int32_t *values, int size, int32_t at)
+static inline int32_t cg_fx_look_up(const int32_t *knots, const int32_t *values, int size,
+                                    int32_t at)
 {
     cg_fx_span span;
 
@@ -60,16 +61,19 @@ static inline int32_t cg_fx_rest_uv(const cg_fx_circuit *circuit, int32_t soc)
 
 static inline int32_t cg_fx_soc_at_rest(const cg_fx_circuit *circuit, int32_t voltage_uv)
 {
-    const int32_t soc = cg_fx_look_up(circuit->ocv_uv, circuit->ocv_soc, circuit->ocv_size, voltage_uv);
+    const int32_t soc =
+        cg_fx_look_up(circuit->ocv_uv, circuit->ocv_soc, circuit->ocv_size, voltage_uv);
     return cg_fx_clamp(soc, 0, CG_FX_FULL);
 }
 
 /* The OCV moves with the charge as if by one more resistance, so no step can overshoot. */
 static inline int64_t cg_fx_ocv_ohms(const cg_fx_circuit *circuit, int32_t soc, uint32_t elapsed_ms)
 {
-    const int32_t low = cg_most(soc - CG_SLOPE_REACH, 0), high = cg_least(soc + CG_SLOPE_REACH, CG_FX_FULL);
+    const int32_t low = cg_most(soc - CG_SLOPE_REACH, 0),
+                  high = cg_least(soc + CG_SLOPE_REACH, CG_FX_FULL);
     const int32_t rise_uv = cg_most(cg_fx_rest_uv(circuit, high) - cg_fx_rest_uv(circuit, low), 0);
-    const int64_t slope_q8 = cg_wide_scale(rise_uv, (uint32_t)cg_wide_share(CG_SLOPE_REACH, high - low), 22);
+    const int64_t slope_q8 =
+        cg_wide_scale(rise_uv, (uint32_t)cg_wide_share(CG_SLOPE_REACH, high - low), 22);
 
     return cg_wide_apply(cg_wide_scale(slope_q8, elapsed_ms, 8), &circuit->ohms_per_uvms);
 }
@@ -87,10 +91,11 @@ static inline void cg_fx_resistances(const cg_fx_circuit *circuit, int32_t soc,
         const int32_t *cold = circuit->ohms + 3 * heat.lower * circuit->soc_size + term;
         const int32_t *warm = circuit->ohms + 3 * heat.upper * circuit->soc_size + term;
 
-        ohms[term] = cg_fx_between(
-            cg_fx_between(CG_READ(cold, 3 * along.lower), CG_READ(cold, 3 * along.upper), along.share),
-            cg_fx_between(CG_READ(warm, 3 * along.lower), CG_READ(warm, 3 * along.upper), along.share),
-            heat.share);
+        ohms[term] = cg_fx_between(cg_fx_between(CG_READ(cold, 3 * along.lower),
+                                                 CG_READ(cold, 3 * along.upper), along.share),
+                                   cg_fx_between(CG_READ(warm, 3 * along.lower),
+                                                 CG_READ(warm, 3 * along.upper), along.share),
+                                   heat.share);
     }
 }
 
@@ -113,7 +118,8 @@ static inline int64_t cg_fx_current(int32_t voltage_uv, int64_t ohms, int ohm_po
 }
 
 /* Move the observer, and return the share of its error that died meanwhile. */
-static inline int32_t cg_fx_infer(const cg_fx_circuit *circuit, int32_t *observer, const cg_input *in)
+static inline int32_t cg_fx_infer(const cg_fx_circuit *circuit, int32_t *observer,
+                                  const cg_input *in)
 {
     const int32_t observed = observer[CG_OBSERVED];
     const int32_t fast = cg_fx_lag(cg_wide_apply(in->elapsed_ms, &circuit->fast_per_ms));
@@ -129,12 +135,13 @@ static inline int32_t cg_fx_infer(const cg_fx_circuit *circuit, int32_t *observe
     left_uv = (int64_t)in->voltage_uv - cg_fx_rest_uv(circuit, observed) -
               cg_times(observer[CG_FAST_UA], ohms[1] - fast_ohms, circuit->ohm_point) -
               cg_times(observer[CG_SLOW_UA], ohms[2] - slow_ohms, circuit->ohm_point);
-    current = cg_fx_current(cg_narrow(left_uv), direct_ohms + fast_ohms + slow_ohms, circuit->ohm_point);
+    current =
+        cg_fx_current(cg_narrow(left_uv), direct_ohms + fast_ohms + slow_ohms, circuit->ohm_point);
     observer[CG_INFERRED_UA] = cg_narrow((current + CG_WIDE / 2) >> 24);
     cg_wide_approach(observer + CG_FAST_UA, observer[CG_INFERRED_UA], fast);
     cg_wide_approach(observer + CG_SLOW_UA, observer[CG_INFERRED_UA], slow);
-    cg_fx_move(observer + CG_OBSERVED,
-               cg_wide_apply(cg_wide_scale(current, in->elapsed_ms, 24), &circuit->points_per_uams));
+    cg_fx_move(observer + CG_OBSERVED, cg_wide_apply(cg_wide_scale(current, in->elapsed_ms, 24),
+                                                     &circuit->points_per_uams));
     return cg_wide_share(ocv_ohms, direct_ohms + ohms[1] + ohms[2]);
 }
 

@@ -46,9 +46,11 @@ typedef struct {
 
 enum { CG_QUICK, CG_LASTING };
 
-static inline void cg_fx_place_heat(const cg_fx_outlook *outlook, const cg_input *in, cg_fx_span *heat)
+static inline void cg_fx_place_heat(const cg_fx_outlook *outlook, const cg_input *in,
+                                    cg_fx_span *heat)
 {
-    cg_fx_span_of(outlook->temperature_mdegc, outlook->temperature_size, in->temperature_mdegc, heat);
+    cg_fx_span_of(outlook->temperature_mdegc, outlook->temperature_size, in->temperature_mdegc,
+                  heat);
 }
 
 static inline int32_t cg_fx_ohms_at(const cg_fx_outlook *outlook, const cg_fx_span *heat, int knot,
@@ -70,7 +72,8 @@ static inline int32_t cg_fx_drop_uv(const cg_fx_outlook *outlook, const cg_fx_sp
 static inline int cg_fx_is_charging(const cg_fx_outlook *outlook, const int32_t *state)
 {
     const int32_t minute_ua = state[CG_UA + CG_MINUTE];
-    const int held = state[CG_UV + CG_MINUTE] > outlook->full_uv && minute_ua > outlook->taper_ua / 2;
+    const int held =
+        state[CG_UV + CG_MINUTE] > outlook->full_uv && minute_ua > outlook->taper_ua / 2;
     return held || minute_ua > outlook->charging_ua;
 }
 
@@ -86,8 +89,10 @@ static inline void cg_fx_follow_load(const cg_fx_outlook *outlook, int32_t *stat
     const int recharging = cg_least(minute_ua, longer_ua) > outlook->charging_ua;
     const int32_t above = state[CG_CHARGE] - state[CG_CUT_OFF];
     const int outlived = above < -CG_OUTLIVED && state[CG_UA] < -outlook->rest_ua;
-    const int is_near = cg_wide_product(cg_distance(state[CG_UA], minute_ua), CG_STEADY_PARTS) < cg_distance(minute_ua, 0);
-    const int32_t held_ms = state[CG_STEADY_MS] + cg_fx_later_ms(0, tick_ms, CG_MOST_STEADY_TICK_MS);
+    const int is_near = cg_wide_product(cg_distance(state[CG_UA], minute_ua), CG_STEADY_PARTS) <
+                        cg_distance(minute_ua, 0);
+    const int32_t held_ms =
+        state[CG_STEADY_MS] + cg_fx_later_ms(0, tick_ms, CG_MOST_STEADY_TICK_MS);
     int is_new;
 
     state[CG_STEADY_MS] = is_near ? cg_least(held_ms, CG_LEAST_STEADY_MS) : 0;
@@ -96,13 +101,16 @@ static inline void cg_fx_follow_load(const cg_fx_outlook *outlook, int32_t *stat
     }
     is_new = cg_fx_is_steady(state) || longer_ua > outlook->rest_ua;
     if (is_new || cg_least(minute_ua, longer_ua) >= -outlook->rest_ua) {
-        cg_wide_store(state + CG_LOAD_UA, -cg_wide_load(state + CG_UA + (is_new ? CG_MINUTE : CG_LONGER)));
+        cg_wide_store(state + CG_LOAD_UA,
+                      -cg_wide_load(state + CG_UA + (is_new ? CG_MINUTE : CG_LONGER)));
         state[CG_LOAD_AGE_MS] = 0;
     } else {
-        cg_wide_approach(state + CG_LOAD_UA, -state[CG_UA], cg_fx_share_of(tick_ms, state[CG_LOAD_AGE_MS]));
+        cg_wide_approach(state + CG_LOAD_UA, -state[CG_UA],
+                         cg_fx_share_of(tick_ms, state[CG_LOAD_AGE_MS]));
         state[CG_LOAD_AGE_MS] = cg_fx_later_ms(state[CG_LOAD_AGE_MS], tick_ms, CG_LOAD_MEMORY_MS);
     }
-    state[CG_PEAK_UA] -= cg_times(state[CG_PEAK_UA], cg_fx_share_of(tick_ms, CG_LOAD_MEMORY_MS), 30);
+    state[CG_PEAK_UA] -=
+        cg_times(state[CG_PEAK_UA], cg_fx_share_of(tick_ms, CG_LOAD_MEMORY_MS), 30);
 }
 
 /* Where, going down from full, the modelled voltage first meets the cut-off. */
@@ -118,9 +126,10 @@ static inline int32_t cg_fx_empty(const cg_fx_outlook *outlook, const int32_t *s
     int knot;
 
     for (knot = CG_KNOTS - 1; knot >= 0; --knot) {
-        const int32_t margin = CG_READ(outlook->margins, knot) -
-                               cg_upper_product(cg_fx_ohms_at(outlook, heat, knot, CG_LASTING), load) -
-                               cg_upper_product(cg_fx_ohms_at(outlook, heat, knot, CG_QUICK), surge);
+        const int32_t margin =
+            CG_READ(outlook->margins, knot) -
+            cg_upper_product(cg_fx_ohms_at(outlook, heat, knot, CG_LASTING), load) -
+            cg_upper_product(cg_fx_ohms_at(outlook, heat, knot, CG_QUICK), surge);
 
         if (margin <= 0) {
             if (!above) {
@@ -156,8 +165,10 @@ static inline int32_t cg_fx_seconds_to_full(const cg_fx_outlook *outlook, const 
     const int64_t steady_uas =
         charge_uas - cg_wide_scale(current_ua - outlook->taper_ua, (uint32_t)time_constant_q8, 8);
     /* A twelfth of the ratio's logarithm, by Pade's approximant. The roots are in Q15. */
-    const int32_t one = 32768L, square = cg_root((uint32_t)cg_wide_share(outlook->taper_ua, current_ua));
-    const int32_t twelfth = cg_wide_share(one - square, one + 4 * cg_root((uint32_t)square << 15) + square);
+    const int32_t one = 32768L,
+                  square = cg_root((uint32_t)cg_wide_share(outlook->taper_ua, current_ua));
+    const int32_t twelfth =
+        cg_wide_share(one - square, one + 4 * cg_root((uint32_t)square << 15) + square);
 
     return (state[CG_UV] > outlook->full_uv ? 0 : cg_fx_seconds(steady_uas, current_ua)) +
            cg_times(time_constant_q8, 12 * (twelfth >> 8), 30);
@@ -176,7 +187,8 @@ static inline void cg_fx_forecast(const cg_fx_outlook *outlook, int32_t *state,
     filling = cg_fx_is_charging(outlook, state) && state[CG_LOAD_UA] <= 0;
     points = filling ? CG_FX_FULL - state[CG_CHARGE]
                      : state[CG_CHARGE] - cg_most(state[CG_EMPTY], state[CG_CUT_OFF]);
-    charge_uas = cg_wide_apply(cg_wide_scale(points, (uint32_t)capacity, 29), &outlook->uas_per_point);
+    charge_uas =
+        cg_wide_apply(cg_wide_scale(points, (uint32_t)capacity, 29), &outlook->uas_per_point);
     state[CG_TO_EMPTY_S] = state[CG_TO_FULL_S] = CG_ABSENT;
     if (filling) {
         state[CG_TO_FULL_S] =
@@ -215,7 +227,8 @@ static inline void cg_fx_show(const cg_fx_outlook *outlook, int32_t *state, cons
                               int32_t current_ua, int anew)
 {
     const int32_t headroom_uv = cg_most(in->voltage_uv - outlook->empty_uv, 0);
-    const int32_t held_down = cg_narrow(cg_wide_apply(headroom_uv, &outlook->points_per_headroom_uv));
+    const int32_t held_down =
+        cg_narrow(cg_wide_apply(headroom_uv, &outlook->points_per_headroom_uv));
     int32_t empty, goal;
 
     state[CG_PEAK_UA] = cg_most(state[CG_PEAK_UA], -current_ua);
@@ -229,7 +242,8 @@ static inline void cg_fx_show(const cg_fx_outlook *outlook, int32_t *state, cons
     }
     if (!anew) {
         const int32_t shown = state[CG_DISPLAY];
-        const int32_t reach = cg_narrow(cg_wide_scale(in->elapsed_ms, CG_DISPLAY_POINTS_PER_MS_Q42, 18));
+        const int32_t reach =
+            cg_narrow(cg_wide_scale(in->elapsed_ms, CG_DISPLAY_POINTS_PER_MS_Q42, 18));
 
         goal = cg_least(goal, cg_most(shown, cg_fx_ceiling(outlook, state, current_ua, goal)));
         goal = shown + cg_fx_clamp(goal - shown, -reach, reach);

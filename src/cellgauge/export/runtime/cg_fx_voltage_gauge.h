@@ -37,7 +37,8 @@ static inline void cg_fx_vg_sense(const cg_fx_circuit *circuit, int32_t *state, 
         const int64_t moved = change + cg_wide_scale(before, (uint32_t)healed, 30);
 
         state[CG_KEEP] = cg_times(state[CG_KEEP], CG_WHOLE - healed, 30);
-        state[CG_MOVED] = cg_narrow(cg_times(state[CG_MOVED], CG_WHOLE - healed, 30) + (moved >> 24));
+        state[CG_MOVED] =
+            cg_narrow(cg_times(state[CG_MOVED], CG_WHOLE - healed, 30) + (moved >> 24));
         cg_fx_move(state + CG_CHARGE,
                    moved - cg_wide_scale(cg_wide_load(state + CG_CHARGE), (uint32_t)healed, 30));
         ripple_uv = (int32_t)cg_distance(in->voltage_uv, state[CG_UV + CG_MINUTE]);
@@ -69,9 +70,10 @@ static inline void cg_fx_vg_update(const cg_fx_voltage_gauge *gauge, int32_t *st
         /* So small a current is lost in the voltage's noise. */
         state[CG_TO_EMPTY_S] = CG_ABSENT;
     }
-    state[CG_VG_RISING_MS] = state[CG_UV] < state[CG_UV + CG_MINUTE] - gauge->mean_noise_uv
-                                 ? 0
-                                 : cg_fx_later_ms(state[CG_VG_RISING_MS], tick_ms, CG_VG_LEAST_RISING_MS);
+    state[CG_VG_RISING_MS] =
+        state[CG_UV] < state[CG_UV + CG_MINUTE] - gauge->mean_noise_uv
+            ? 0
+            : cg_fx_later_ms(state[CG_VG_RISING_MS], tick_ms, CG_VG_LEAST_RISING_MS);
     cg_fx_restart(state);
 }
 

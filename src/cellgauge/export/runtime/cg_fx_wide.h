@@ -157,7 +157,8 @@ static inline void cg_wide_add(int32_t *pair, int64_t change)
 /* Go a share of the way to `goal`. In 32 bits, a slow average would stall short of it. */
 static inline void cg_wide_approach(int32_t *pair, int32_t goal, int32_t share)
 {
-    cg_wide_add(pair, cg_wide_scale((int64_t)goal * CG_WIDE - cg_wide_load(pair), (uint32_t)share, 30));
+    cg_wide_add(pair,
+                cg_wide_scale((int64_t)goal * CG_WIDE - cg_wide_load(pair), (uint32_t)share, 30));
 }
 
 #endif

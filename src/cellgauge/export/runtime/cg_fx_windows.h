@@ -68,7 +68,8 @@ static inline void cg_fx_average(int32_t *state, uint32_t tick_ms, int32_t *more
 
 /* Write the inputs with which both networks begin, and return the place of the next. */
 enum { CG_SHARED_INPUTS = 11 };
-static inline int32_t *cg_fx_shared_inputs(const int32_t *state, const cg_input *in, int32_t *inputs)
+static inline int32_t *cg_fx_shared_inputs(const int32_t *state, const cg_input *in,
+                                           int32_t *inputs)
 {
     int slot;
 
