@@ -35,14 +35,13 @@ def network(*inputs, hidden=4, **changes):
     return Network(nets={"all": net}, rest_current_a=0.02)
 
 
-def slopes(**settings):
+def slopes(loads=2, **settings):
     light = {"load_a": 0.5, "voltage_v": (4.1, 3.6, 3.0), "minutes_left": (130, 40, 0)}
     heavy = {"load_a": 1.0, "voltage_v": (4.0, 3.0), "minutes_left": (55, 0)}
     corrections = {"time_per_degc": 0.006, "volts_per_degc": 0.003, "learn_ageing": True}
     tables = light, heavy
-    return SlopeTable(
-        tables=tables, ocv=OCV, rest_current_a=0.02, dip_s=30, **corrections, **settings
-    )
+    usual = {"tables": tables[:loads], "ocv": OCV, "rest_current_a": 0.02, "dip_s": 30}
+    return SlopeTable(**usual | corrections | settings)
 
 
 MODELS = {
@@ -53,6 +52,10 @@ MODELS = {
     "polynomial": model_of(counter(polynomial=(0.2, 0.0, 0.4, 3.6))),
     "slopes": model_of(slopes()),
     "rated slopes": model_of(slopes(rated_capacity_ah=1.0)),
+    "bare slopes": model_of(
+        slopes(1, dip_s=0, time_per_degc=0, volts_per_degc=0, learn_ageing=False, health=0.8)
+    ),
+    "inverse slopes": model_of(slopes(time_per_degc=-0.006, volts_per_degc=-0.003)),
 }
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 

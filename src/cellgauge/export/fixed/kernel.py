@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cellgauge.estimators.base import Estimator
@@ -23,6 +23,8 @@ class FixedKernel:
     state_size: int
     by_rms: bool = False
     """A filter carries rounding along, so its SOC is judged by the RMS difference of each run."""
+    macros: dict[str, int] = field(default_factory=dict)
+    """Defined ahead of the runtime, which can then leave out code that the model never runs."""
 
 
 def has_fixed(model: Model) -> bool:

@@ -27,14 +27,6 @@ MOST_SCALED = int(RATIO_MOST / MOST_SCALE)
 class Constants(NamedTuple):
     loads: Table
     segments: Table
-    rest_ua: int
-    settle_ms: int
-    dip_ms: int
-    reference_mdegc: int
-    time_per_degc: int
-    uv_per_degc: int
-    health: int
-    ageing_gain: int
 
 
 def convert(gauge: SlopeTable, model: Model) -> FixedKernel:
@@ -46,16 +38,20 @@ def convert(gauge: SlopeTable, model: Model) -> FixedKernel:
     constants = Constants(
         whole_table([_row(gauge, *row) for row in rows], "a test load"),
         np.concatenate(curves),
-        round(1e6 * gauge.rest_current_a),
-        round(1e3 * gauge.settle_s),
-        round(1e3 * gauge.dip_s),
-        round(1e3 * REFERENCE_C),
-        round(WHOLE * gauge.time_per_degc),
-        round(1e6 * gauge.volts_per_degc),
-        round(2**28 * gauge.health),
-        round(WHOLE * AGEING_GAIN * gauge.learn_ageing),
     )
-    return FixedKernel("fx_slope_table", constants, STATE_SIZE)
+    macros = {
+        "CG_SET_LOADS": len(gauge.tables),
+        "CG_SET_RATED": int(gauge.rated_capacity_ah is not None),
+        "CG_SET_REST_UA": round(1e6 * gauge.rest_current_a),
+        "CG_SET_SETTLE_MS": round(1e3 * gauge.settle_s),
+        "CG_SET_DIP_MS": round(1e3 * gauge.dip_s),
+        "CG_SET_REFERENCE_MDEGC": round(1e3 * REFERENCE_C),
+        "CG_SET_TIME_PER_DEGC": round(WHOLE * gauge.time_per_degc),
+        "CG_SET_UV_PER_DEGC": round(1e6 * gauge.volts_per_degc),
+        "CG_SET_HEALTH": round(2**28 * gauge.health),
+        "CG_SET_AGEING_GAIN": round(WHOLE * AGEING_GAIN * gauge.learn_ageing),
+    }
+    return FixedKernel("fx_slope_table", constants, STATE_SIZE, macros=macros)
 
 
 def _check_shift(gauge: SlopeTable, model: Model) -> None:
