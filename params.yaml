@@ -31,8 +31,9 @@ features:
 identify: {}
 
 models:
-  gauge: {kind: gauge, targets: [cortex-m0plus]}
-  voltage_gauge: {kind: voltage_gauge}
+  # Trained briefly, to keep the sample quick. Leave out `steps` and `power_ons` for your own cell.
+  gauge: {kind: gauge, steps: 1500, power_ons: 600, targets: [cortex-m0plus]}
+  voltage_gauge: {kind: voltage_gauge, steps: 1500, power_ons: 600}
   split_ann: {kind: network, split_phases: true, hidden: 1, inputs: auto}
   combined_v_ann: {kind: network, hidden: 1, inputs: [voltage_v]}
   combined_ann: {kind: network, hidden: 1, inputs: [voltage_v, current_a]}
@@ -51,15 +52,4 @@ models:
     hidden: 6
     feeder: {kind: ekf}
     inputs: [feeder_soc_percent, voltage_v_avg_60s, current_a_avg_60s, temperature_c]
-  ftv: {kind: ftv}
-  intermittent: {kind: intermittent}
-  ste: {kind: ste}
-  lte: {kind: lte}
   lte_ste: {kind: lte_ste}
-  lte_ann:
-    kind: network
-    hidden: 8
-    max_rows: 30000
-    feeder: {kind: lte_ste}
-    inputs: [feeder_soc_percent, voltage_v_avg_60s, voltage_v_avg_400s, temperature_c]
-  slope_table: {kind: slope_table}

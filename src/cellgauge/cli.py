@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import gc
+import io
 import json
 import sys
 import warnings
@@ -290,6 +291,10 @@ def main() -> None:
     # at exit, would take a quarter of its time.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    for stream in (sys.stdout, sys.stderr):
+        # A terminal that lacks ° or Ω is no reason to fail.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = _show_warning
     try:
         app(spelled_out(sys.argv[1:]), prog_name="cellgauge")
