@@ -164,7 +164,7 @@ def main(names: list[str]) -> None:
     for name in names or SECTIONS:
         text = SECTIONS[name]()
         place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-        PAGE.write_text(place.sub(text, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+        PAGE.write_text(place.sub(text, PAGE.read_text(encoding="utf-8"), 1), encoding="utf-8")
         print(text, flush=True)
 
 

@@ -104,7 +104,7 @@ def test_it_fits_an_89s52(emulated):
     assert ram_bytes < 256
 
 
-@pytest.mark.xfail(strict=True, reason="the target of issue 6 is missed: it needs an 89S52")
+@pytest.mark.xfail(strict=True, reason="it does not fit yet: it needs an 89S52")
 def test_it_fits_an_89s51(emulated):
     _, flash_bytes, ram_bytes = emulated
     assert flash_bytes <= 4096
