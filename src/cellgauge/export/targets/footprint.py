@@ -45,8 +45,7 @@ class Footprint:
 
 def measure(model: Model, folder: Path, tools: Toolchain, replays: Sequence[Replay]) -> Footprint:
     """`folder` is a bundle's `c` or `c-fixed`. Raises a CheckError if it strays from Python."""
-    sources = sorted(folder.resolve().glob("*.c"))
-    roots = [_step(model), f"{model.name}_init", f"{model.name}_set_soc", *_getters(model)]
+    sources, roots = sorted(folder.resolve().glob("*.c")), _roots(model)
     image = tools.build(sources, roots)
     saving = tools.build(sources, [*roots, f"{model.name}_save", f"{model.name}_restore"])
     machine = Machine(tools.target, image)
@@ -73,6 +72,15 @@ def measure(model: Model, folder: Path, tools: Toolchain, replays: Sequence[Repl
         flags=tools.flags,
         sources_sha256=_hash(folder),
     )
+
+
+def flash_bytes(model: Model, folder: Path, tools: Toolchain) -> int:
+    """As `measure` gives it, without running the code."""
+    return tools.build(sorted(folder.resolve().glob("*.c")), _roots(model)).flash_bytes
+
+
+def _roots(model: Model) -> list[str]:
+    return [_step(model), f"{model.name}_init", f"{model.name}_set_soc", *_getters(model)]
 
 
 def _step(model: Model) -> str:
