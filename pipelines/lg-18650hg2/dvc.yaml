@@ -66,11 +66,18 @@ stages:
     params: [models]
     metrics:
       - reports/footprint.json: {cache: false, persist: true}
+  report:
+    cmd: cellgauge stage report
+    deps: [data/code.sha256, data/prepared, export, reports/metrics.json, reports/features.json,
+           reports/cell_model.json, reports/cell_model.png]
+    params: [title]
+    outs:
+      - reports/report.html: {persist: true}
   track:
     cmd: cellgauge stage track
     # The store lies outside DVC's sight. Results that it already holds are not added again.
     always_changed: true
-    deps: [reports/metrics.json, reports/footprint.json, export]
+    deps: [reports/metrics.json, reports/footprint.json, reports/report.html, export]
     outs:
       - reports/tracking.json: {cache: false, persist: true}
   summary:

@@ -21,6 +21,7 @@ STAGES = {
     "evaluate": "stages",
     "export": "stages",
     "footprint": "stages",
+    "report": "report",
     "track": "tracking",
     "summary": "summary",
 }

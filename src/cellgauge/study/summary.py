@@ -29,6 +29,7 @@ def summary(study: Study) -> None:
     )
     terminal.show_table(["model", "numbers", *TEST_COLUMNS, *scenarios, "verified"], rows)
     places = {
+        "Report": study.report("report.html"),
         "Models": study.root / "models",
         "ONNX and C": study.root / "export",
         "Metrics": study.report("metrics.json"),

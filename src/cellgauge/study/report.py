@@ -1,0 +1,123 @@
+"""The report stage: one self-contained page that opens with the model to ship."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import jinja2
+
+from cellgauge import __version__
+from cellgauge.dataset.coverage import shortfalls
+from cellgauge.dataset.runs import SOC, SPLIT, TEST, TRAIN, Run
+from cellgauge.dataset.scenarios import MAIN_SCENARIOS, SCENARIOS, cases
+from cellgauge.errors import InputError
+from cellgauge.estimators.model import Model
+from cellgauge.evaluation import report_plots
+from cellgauge.evaluation.recommendation import mean_rmse, recommend
+from cellgauge.evaluation.robustness import scenario_errors
+from cellgauge.evaluation.scoring import predict_runs
+from cellgauge.export.bundle import read_manifest
+from cellgauge.export.verify import ENGINE_NAMES, C
+from cellgauge.files import read_bytes, read_json, write_text
+from cellgauge.study.folder import Study, made_by
+from cellgauge.study.store import load_index, prepared_runs
+
+SIZED_ON = "cortex-m4f"
+
+
+def report(study: Study) -> None:
+    def read(stage: str, name: str) -> Any:
+        return read_json(made_by(stage, study.report(name)), "Run the study again.")
+
+    metrics, runs = read("evaluate", "metrics.json"), prepared_runs(study)
+    models = {name: study.model(name) for name in metrics}
+    flash_bytes, compiler = _flash(study, models)
+    rows = sorted(
+        (_row(study, m, metrics[name], flash_bytes) for name, m in models.items()), key=_rank
+    )
+    chosen = recommend(metrics)
+    shown = models[chosen.name if chosen else next(iter(study.params.models))]
+    sizes = {r["name"]: (r["flash"] or r["numbers"], r["test"]) for r in rows if r["test"]}
+    size_label = "Flash on a Cortex-M4F / bytes" if flash_bytes else "Fitted numbers"
+    trained = [r for r in runs if (r.table[SOC].notna() & (r.table[SPLIT] == TRAIN)).any()]
+    cell_model, index = read("identify", "cell_model.json"), load_index(study.prepared, "prepare")
+    page = _template().render(
+        title=study.title,
+        version=__version__,
+        params=study.params,
+        best=next((row for row in rows if chosen and row["name"] == chosen.name), None),
+        shown=shown.name,
+        rows=rows,
+        scenarios=[s for s in SCENARIOS if any(s in row["scenarios"] for row in rows)],
+        main_scenarios=MAIN_SCENARIOS,
+        compiler=compiler,
+        size_picture=sizes
+        and report_plots.error_against_size(sizes, chosen.name if chosen else "", size_label),
+        **_pictures(shown, runs),
+        features=read("features", "features.json"),
+        cell_model=cell_model,
+        cell_picture=report_plots.data_uri(read_bytes(study.report("cell_model.png"))),
+        runs=index,
+        cleaned=sum((Counter(facts["cleaning"]) for facts in index), Counter[str]()),
+        gaps=[*shortfalls(trained, study.params.cell), *cell_model["uncovered"]],
+    )
+    write_text(study.report("report.html"), page)
+
+
+def _template() -> jinja2.Template:
+    loader = jinja2.PackageLoader(__package__)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    environment.filters["two"] = lambda value: "–" if value is None else f"{value:.2f}"
+    environment.filters["grouped"] = lambda value: "–" if value is None else f"{value:,}"
+    return environment.get_template("report.html.j2")
+
+
+def _flash(study: Study, models: dict[str, Model]) -> tuple[dict[str, int], str]:
+    """Each float bundle's size and the compiler; nothing without the `mcu` extra."""
+    try:
+        from cellgauge.export.targets import footprint, toolchain
+
+        tools = toolchain.find_toolchain(toolchain.target_named(SIZED_ON))
+        folders = {name: made_by("export", study.bundle(name) / C) for name in models}
+        return {
+            n: footprint.flash_bytes(m, folders[n], tools) for n, m in models.items()
+        }, tools.version
+    except (InputError, ImportError):
+        return {}, ""
+
+
+def _row(study: Study, model: Model, metrics: Any, flash_bytes: dict[str, int]) -> dict[str, Any]:
+    verdicts = read_manifest(made_by("export", study.bundle(model.name))).get("verification", {})
+    return {
+        "name": model.name,
+        "sensors": [sensor.rpartition("_")[0] for sensor in model.sensors()],
+        "numbers": model.parameter_count(),
+        "flash": flash_bytes.get(model.name),
+        "validation": mean_rmse(metrics, "validation"),
+        "test": mean_rmse(metrics, "test"),
+        "scenarios": metrics.get("test", {}).get("scenarios", {}),
+        "verified": [
+            ENGINE_NAMES[name] for name, verdict in verdicts.items() if verdict["verified"]
+        ],
+    }
+
+
+def _rank(row: dict[str, Any]) -> tuple[float, str]:
+    return row["validation"] or 0.0, row["name"]
+
+
+def _pictures(model: Model, runs: Sequence[Run]) -> dict[str, str]:
+    tests = [run for run in runs if (run.table[SOC].notna() & (run.table[SPLIT] == TEST)).any()]
+    typical = {}
+    for scenario in ("full", "harsh", "charge"):
+        made = list(cases(scenario, tests, TEST, model.cell))
+        if ranked := sorted(made, key=lambda case: scenario_errors(model, [case]).get("rmse") or 0):
+            typical[scenario] = ranked[len(ranked) // 2]
+    if not typical:
+        return {}
+    return {
+        "trace_picture": report_plots.traces(model, typical),
+        "condition_picture": report_plots.errors_by_condition(predict_runs(model, tests)),
+    }

@@ -1,0 +1,37 @@
+import re
+
+from builders import PARAMS, run_cli, write_study
+
+from cellgauge.evaluation.recommendation import recommend
+
+
+def errors(**by_split):
+    return {split: {"scenarios": {"full": {"rmse": rmse}}} for split, rmse in by_split.items()}
+
+
+def test_the_recommendation_ignores_the_test_runs():
+    metrics = {"a": errors(validation=1.0, test=9.0), "b": errors(validation=2.0, test=0.1)}
+    assert recommend(metrics) == ("a", 1.0)
+    assert recommend({"a": errors(test=0.1)}) is None
+
+
+def test_the_page_opens_with_the_answer_needs_no_other_file_and_escapes_names(tmp_path):
+    params = PARAMS.replace("Linear cell", '"<script>x</script> $a^$"')
+    study = write_study(tmp_path, params.replace("role: test}", 'role: test, cell: "<i>"}'))
+    (study / "logs" / "train1.csv").rename(study / "logs" / "train&amp;.csv")
+    for stage in (
+        "ingest",
+        "prepare",
+        "features",
+        "identify",
+        "train",
+        "evaluate",
+        "export",
+        "report",
+    ):
+        assert run_cli("stage", stage, "--study", study) == 0
+    page = (study / "reports" / "report.html").read_text(encoding="utf-8")
+    assert re.search("<h2>(.*?)<", page)[1] == "Ship "
+    assert re.findall('(?:src|href)="(data:|#|[^"]*)', page) == ["#", *["data:"] * 4]
+    assert "<script>" not in page
+    assert all(text in page for text in ("&lt;script&gt;", "&lt;i&gt;", "train&amp;amp;.csv"))
