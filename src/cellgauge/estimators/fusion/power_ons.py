@@ -21,6 +21,7 @@ from cellgauge.fitting.through_filter import PowerOn
 # How often each kind of run is drawn.
 SHARES = {"train": 0.72, "train-charge": 0.16, "characterisation": 0.08, "rest": 0.04}
 FROM_START_SHARE, SOUND_SENSORS_SHARE, SPARSE_SHARE = 0.35, 0.45, 0.08
+RESTED_SHARE = 0.4
 # The largest errors drawn; the voltage's is per lithium cell.
 OFFSET_C_RATE, GAIN_ERROR, OFFSET_V, NOISE_V, OFFSET_C = 0.065, 0.025, 0.005, 0.003, 1.0
 MOST_ROWS, MOST_UPDATES = 15_000, 1200
@@ -57,6 +58,8 @@ def draw(
             series = _pick(groups[kind], rng)
             late = settings.late_starts and rng.random() > FROM_START_SHARE
             samples, label = _stretch(series, late, rng)
+            if not late and rng.random() < RESTED_SHARE:
+                samples, label = simulated.after_a_rest(front.cell_model, (samples, label), rng)
         if settings.sensor_errors and rng.random() > SOUND_SENSORS_SHARE:
             _misread(samples, training, rng)
         if power_on := power_on_of(front, samples, label, late, MOST_UPDATES):

@@ -14,6 +14,7 @@ from cellgauge.estimators.ocv import ocv_v
 from cellgauge.estimators.samples import SAMPLE_DTYPE, Samples
 from cellgauge.estimators.training import Training
 
+REST_C_RATE = 0.02
 MEAN_C_RATES = (0.05, 3.0)
 STEP_S, MOST_STEPS = 5.0, 2400
 # A simulated cell differs from the model by these factors, so that the model is not over-trusted.
@@ -28,6 +29,22 @@ def rest(
     samples = _blank(300, float(rng.choice([10.0, 60.0, 600.0])), real[0])
     samples["voltage_v"] = ocv_v(cell_model.ocv.curve(), soc_percent)
     return samples, np.full(len(samples), soc_percent)
+
+
+def after_a_rest(
+    cell_model: CellModel, real: tuple[Samples, Floats], rng: np.random.Generator
+) -> tuple[Samples, Floats]:
+    """A measured run with a rest before it: logs begin at the load, and products long before."""
+    samples, soc_percent = real
+    first = samples[0]
+    before = _blank(int(rng.integers(2, 60)), float(rng.choice([10.0, 60.0, 300.0])), samples)
+    rested_v = first["voltage_v"]
+    if abs(first["current_a"]) > REST_C_RATE * cell_model.capacity.ah:
+        # Under load the OCV table is the better guess.
+        rested_v = ocv_v(cell_model.ocv.curve(), float(np.clip(soc_percent[0], 0, 100)))
+    before["voltage_v"] = rested_v
+    joined = np.concatenate([before, samples])
+    return joined, np.concatenate([np.full(len(before), soc_percent[0]), soc_percent])
 
 
 def discharge(
