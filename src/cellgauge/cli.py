@@ -225,19 +225,29 @@ def predict(
 
 @app.command()
 def export(
-    model_file: ModelFile,
+    # Not a Path, which would rewrite a URI's slashes.
+    model: Annotated[
+        str, Argument(metavar="MODEL", help="A file from models/, or MLflow's models:/NAME@ALIAS.")
+    ],
     output: Annotated[Path, Option("--output", "-o", help="The folder to write.")],
     logs: ExtraLogs = None,
     force: Force = False,
+    study: Annotated[
+        Path, Option(help="Whose store holds models:/NAME, unless MLFLOW_TRACKING_URI is set.")
+    ] = Path(),
 ) -> None:
     """Write a model as C and ONNX, verified against Python."""
     from cellgauge.estimators.model import load_model
     from cellgauge.export import bundle
     from cellgauge.export.verify import tell
 
-    model = load_model(model_file)
     bundle.check_replaceable(output, force)
-    tell(output, bundle.export(model, output, _read(logs or [])))
+    if model.startswith("models:"):
+        from cellgauge.study.model_registry import export_registered
+
+        tell(output, export_registered(model, study, output, _read(logs or [])))
+    else:
+        tell(output, bundle.export(load_model(model), output, _read(logs or [])))
 
 
 @app.command()

@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from builders import PARAMS, write_study
+from builders import PARAMS, snapshot, write_study
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -37,8 +37,16 @@ def test_dvc_reruns_only_what_changed(tmp_path):
     (study / ".dvc").mkdir()
     for name in ("config", ".gitignore"):
         shutil.copy(ROOT / ".dvc" / name, study / ".dvc")
+    with (study / ".dvc" / "config").open("a") as config:
+        config.write(f"""['remote "shared"']\n    url = {tmp_path / "remote"}\n""")
     (study / ".gitignore").write_text("ml*\n")
     assert trained("repro") == ["split_ann", "plain"]
+    made = snapshot(study / "models") | snapshot(study / "export")
+    call("dvc", "push", "-r", "shared")
+    for lost in (".dvc/cache", "models/plain.json", "export/plain"):
+        (study / lost).rename(tmp_path / Path(lost).name)
+    call("dvc", "pull", "-r", "shared")
+    assert snapshot(study / "models") | snapshot(study / "export") == made
     assert trained("repro", "evaluate") == []
     call("git", "add", ".")
     call("git", "commit", "-qm", "first")

@@ -6,7 +6,7 @@ import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -28,9 +28,11 @@ from cellgauge.files import replacing_folder, write_json
 MANIFEST, MODEL, REPLAYS = "manifest.json", "model.json", "replay.parquet"
 
 
-def export(model: Model, folder: Path, logs: Mapping[str, pd.DataFrame]) -> dict[str, Verdict]:
+def export(
+    model: Model, folder: Path, logs: Mapping[str, pd.DataFrame], stored: Sequence[Replay] = ()
+) -> dict[str, Verdict]:
     """Write and verify the bundle, then put it in the place of `folder`."""
-    replays = replays_of(model, logs)
+    replays = [*stored, *replays_of(model, logs)]
     with replacing_folder(folder) as draft:
         write_bundle(model, draft)
         if replays:

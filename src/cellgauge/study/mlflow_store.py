@@ -20,8 +20,15 @@ DEFAULTS = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    # Or the lock file of whatever project is in the working folder is logged with each model.
+    "MLFLOW_UV_AUTO_DETECT": "false",
 }
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
+TRACK_AGAIN = (
+    "Models, exports and metrics are complete. Check the store and MLFLOW_TRACKING_URI, then run "
+    "`cellgauge stage track`."
+)
 
 
 def own_uri(root: Path) -> str:
@@ -37,8 +44,14 @@ def without_password(uri: str) -> str:
     return uri.replace(f":{password}@", ":***@") if password else uri
 
 
+def require_store(root: Path, remedy: str) -> None:
+    """For those that only read: MLflow would make an empty database."""
+    if tracking_uri(root) == own_uri(root) and not (root / DATABASE).exists():
+        raise InputError(f"{root / DATABASE}: not there yet. {remedy}")
+
+
 @contextmanager
-def client_for(root: Path) -> Iterator[Any]:
+def client_for(root: Path, remedy: str = TRACK_AGAIN) -> Iterator[Any]:
     """An MlflowClient, whose failures become one message."""
     os.environ.update(DEFAULTS | dict(os.environ) | NO_TELEMETRY)
     import mlflow
@@ -50,10 +63,7 @@ def client_for(root: Path) -> Iterator[Any]:
         yield mlflow.MlflowClient(uri)
     except mlflow.exceptions.MlflowException as error:
         cause = str(error).splitlines()[0].replace(uri, without_password(uri))[:300]
-        raise InputError(
-            f"MLflow at {without_password(uri)} failed: {cause}\nModels, exports and metrics are "
-            "complete. Check the store and MLFLOW_TRACKING_URI, then run `cellgauge stage track`."
-        ) from None
+        raise InputError(f"MLflow at {without_password(uri)} failed: {cause}\n{remedy}") from None
 
 
 def experiment_id(client: Any, root: Path, name: str) -> str:
@@ -74,8 +84,7 @@ def serve_ui(root: Path, port: int) -> int:
     uri = tracking_uri(root)
     if uri.startswith(("http:", "https:")):
         raise InputError(f"The runs are on a server: open {without_password(uri)} in a browser.")
-    if uri == own_uri(root) and not (root / DATABASE).exists():
-        raise InputError(f"{root / DATABASE}: not there yet. Run the study first.")
+    require_store(root, "Run the study first.")
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
     options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     options += ["--uvicorn-opts", "--no-access-log"]

@@ -50,4 +50,10 @@ def run_stage(study: Study, stage: str, model: str | None = None) -> None:
 
 def run_study(study: Study) -> None:
     for stage in STAGES:
-        run_stage(study, stage)
+        try:
+            run_stage(study, stage)
+        except (InputError, OSError):
+            # The results stand, whether or not MLflow took them.
+            if stage == "track":
+                run_stage(study, "summary")
+            raise

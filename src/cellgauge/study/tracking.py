@@ -11,12 +11,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from cellgauge import __version__, terminal
+from cellgauge.evaluation.recommendation import recommend
 from cellgauge.export.bundle import MANIFEST
 from cellgauge.export.targets.check import recorded_figures
 from cellgauge.files import read_bytes, read_json, write_json
 from cellgauge.source_hash import source_hash
 from cellgauge.study.folder import Study, made_by
 from cellgauge.study.mlflow_store import client_for, experiment_id
+from cellgauge.study.model_registry import ALIAS, register, registered_name
+from cellgauge.study.pyfunc import log_model
 from cellgauge.study.store import data_hash
 
 FINGERPRINT = "cellgauge.fingerprint"
@@ -35,13 +38,17 @@ def track(study: Study) -> None:
         "mlflow.source.name": "cellgauge",
         **_git_tags(study),
     }
+    metrics = read_json(study.report("metrics.json"), "Run the study again.")
     with client_for(study.root) as client:
         recorder = _Recorder(client, experiment_id(client, study.root, study.name), tags)
         run_id = recorder.finished_run()
         verb = "Already recorded" if run_id else "Recorded"
-        run_id = run_id or _record(study, recorder)
+        run_id = run_id or _record(study, recorder, metrics)
+        # Only once the runs are whole, so that no version refers to what a retry deletes.
+        registered = _register(study, recorder, metrics)
     write_json(study.report("tracking.json"), {"experiment": study.name, "run_id": run_id})
     terminal.say(f"{verb} in MLflow as run {run_id} of the experiment {study.name}.")
+    terminal.say(registered)
 
 
 @dataclass(frozen=True)
@@ -50,13 +57,18 @@ class _Recorder:
     experiment: str
     tags: dict[str, str]
 
+    @property
+    def query(self) -> str:
+        return f"tags.`{FINGERPRINT}` = '{self.tags[FINGERPRINT]}'"
+
     def finished_run(self) -> str | None:
         """The run that holds these results. What a failed attempt left behind is deleted."""
-        query = f"tags.`{FINGERPRINT}` = '{self.tags[FINGERPRINT]}'"
-        runs = self.client.search_runs([self.experiment], query)
+        runs = self.client.search_runs([self.experiment], self.query)
         for run in runs:
             if PARENT not in run.data.tags and run.info.status == "FINISHED":
                 return str(run.info.run_id)
+        for model in self.client.search_logged_models([self.experiment], self.query):
+            self.client.delete_logged_model(model.model_id)
         for run in runs:
             self.client.delete_run(run.info.run_id)
         return None
@@ -83,9 +95,8 @@ class _Recorder:
         self.client.log_batch(run_id, metrics=entries)
 
 
-def _record(study: Study, recorder: _Recorder) -> str:
+def _record(study: Study, recorder: _Recorder, metrics: Mapping[str, Any]) -> str:
     client = recorder.client
-    metrics = read_json(study.report("metrics.json"), "Run the study again.")
     shared = study.params.model_dump(mode="json", exclude={"models": True, "logs": {"files"}})
     parent = recorder.start(study.title, shared)
     for name in study.params.models:
@@ -100,6 +111,7 @@ def _record(study: Study, recorder: _Recorder) -> str:
         recorder.metrics(child, metrics[name] | sizes | {"loss": model.provenance.curves})
         client.log_artifact(child, study.report("plots") / f"{name}.png")
         client.log_artifacts(child, study.bundle(name), "export")
+        log_model(client, recorder.experiment, child, study.bundle(name), recorder.tags)
         client.set_terminated(child)
     tests = {name: figures.get("test", {}).get("all", {}) for name, figures in metrics.items()}
     recorder.metrics(parent, {"test_mae": {name: test.get("mae") for name, test in tests.items()}})
@@ -112,10 +124,25 @@ def _record(study: Study, recorder: _Recorder) -> str:
         "cell_model.png",
     ):
         client.log_artifact(parent, study.report(report))
+    if study.report("report.html").exists():
+        client.log_artifact(parent, study.report("report.html"))
     client.log_artifacts(parent, study.report("plots"), "plots")
     # Last, so that a finished parent is a whole one.
     client.set_terminated(parent)
     return parent
+
+
+def _register(study: Study, recorder: _Recorder, metrics: Mapping[str, Any]) -> str:
+    """Returns what to tell the user."""
+    name = registered_name(study.name)
+    unchanged = f"so models:/{name}@{ALIAS} was not set to these results."
+    if not (best := recommend(metrics)):
+        return f"No validation runs recommend a model, {unchanged}"
+    query = f"{recorder.query} AND name = '{best.name}'"
+    if not (logged := recorder.client.search_logged_models([recorder.experiment], query)):
+        return f"{best.name} was deleted from MLflow, {unchanged} Delete the run, and track again."
+    version = register(recorder.client, name, logged[0])
+    return f"models:/{name}@{ALIAS} is {best.name}, as version {version}."
 
 
 def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
