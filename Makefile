@@ -39,5 +39,5 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x "$(BIN)/python" || $(PYTHON) -m venv "$(VENV)"
-	"$(BIN)/python" -m pip install --disable-pip-version-check -c constraints.txt -e ".[adam,mcu,neware,dev]"
+	"$(BIN)/python" -m pip install --disable-pip-version-check -c constraints.txt -e ".[adam,cluster,mcu,neware,dev]"
 	touch "$@"

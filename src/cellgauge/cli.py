@@ -24,6 +24,7 @@ from cellgauge.cli_options import (
     LogFiles,
     ModelFile,
     ReaderSettings,
+    Scheduler,
     StudyFolder,
     read_options,
     spelled_out,
@@ -50,6 +51,12 @@ class EngineName(StrEnum):
     ONNX = "onnx"
     C = "c"
     C_FIXED = "c-fixed"
+
+
+class HeldOut(StrEnum):
+    RUN = "run"
+    CELL = "cell"
+    TEMPERATURE = "temperature"
 
 
 def _show_version(asked: bool) -> None:
@@ -167,12 +174,14 @@ def fetch(
 
 
 @app.command()
-def run(study: StudyFolder = Path()) -> None:
+def run(study: StudyFolder = Path(), scheduler: Scheduler = None) -> None:
     """Run every stage of a study, without DVC or git."""
+    from cellgauge.parallel import cluster
     from cellgauge.study.folder import Study
     from cellgauge.study.pipeline import run_study
 
-    run_study(Study(study))
+    with cluster(scheduler):
+        run_study(Study(study))
 
 
 @app.command()
@@ -180,12 +189,45 @@ def stage(
     name: Annotated[str, Argument(metavar="STAGE", help="As dvc.yaml names it.")],
     model: Annotated[str | None, Argument(help="For train and export; all if none.")] = None,
     study: Annotated[Path, Option(help="The study's folder.")] = Path(),
+    scheduler: Scheduler = None,
 ) -> None:
     """Run one stage of a study, as dvc.yaml does."""
+    from cellgauge.parallel import cluster
     from cellgauge.study.folder import Study
     from cellgauge.study.pipeline import run_stage
 
-    run_stage(Study(study), name, model)
+    with cluster(scheduler):
+        run_stage(Study(study), name, model)
+
+
+@app.command()
+def search(
+    study: StudyFolder,
+    model: Annotated[str, Option(metavar="NAME", help="A network or a gauge of the study.")],
+    flash_bytes: Annotated[int, Option(min=1, help="The most that the compiled model may take.")],
+    target: Annotated[
+        str, Option(metavar="CORE", help="cortex-m0plus, cortex-m4f or rv32imc.")
+    ] = "cortex-m4f",
+    fixed: Annotated[bool, Option("--fixed", help="Measure the fixed-point C.")] = False,
+    compiler: Annotated[
+        str | None, Option(metavar="GCC|zig", help="By default the core's GCC, else zig.")
+    ] = None,
+    by: Annotated[HeldOut, Option(help="What is held out whole.")] = HeldOut.RUN,
+    folds: Annotated[int, Option(min=2, help="Of the cross-validation.")] = 3,
+    trials: Annotated[int, Option(min=1, help="How many candidates to score.")] = 20,
+    hidden: Annotated[list[int] | None, Option(min=1, help="A size to try. Repeat it.")] = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find a model's best settings within a flash budget."""
+    from cellgauge.parallel import cluster
+    from cellgauge.study.folder import Study
+    from cellgauge.study.search import command
+
+    request = command.Request(
+        model, flash_bytes, target, fixed, compiler, by.value, folds, trials, hidden or ()
+    )
+    with cluster(scheduler):
+        command.search(Study(study), request)
 
 
 @app.command()

@@ -22,6 +22,9 @@ LogFile = Annotated[Path, Argument(metavar="LOG", help="A cycler's or a logger's
 LogFiles = Annotated[list[Path], Argument(metavar="LOG...", help="A log, or the parts of one.")]
 ExtraLogs = Annotated[list[Path] | None, Option("--log", help="Verify on this log too.")]
 Force = Annotated[bool, Option("--force", help="Replace what is there.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler, in place of the local cores.")
+]
 ReaderSettings = Annotated[
     list[str] | None,
     Option(

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -13,6 +15,7 @@ import pandas as pd
 
 from cellgauge import terminal
 from cellgauge.errors import InputError
+from cellgauge.files import read_bytes
 from cellgauge.logs.joining import join_readings
 from cellgauge.logs.reader import read_file
 from cellgauge.parallel import mapped
@@ -39,7 +42,7 @@ def ingest(study: Study) -> None:
 
     def tables() -> Iterator[tuple[Facts, pd.DataFrame]]:
         heavy = is_much(path for source in sources for path in source.files.values())
-        for facts, table in mapped(_read, sources, "Reading", heavy=heavy):
+        for facts, table in mapped(_read, sources, "Reading", heavy=heavy, packed=_packed):
             formats[facts["format"]] += len(facts["sha256"])
             for doubt in facts["doubts"]:
                 terminal.warn(f"{facts['name']}: {doubt}")
@@ -117,6 +120,26 @@ def _read(source: Source) -> tuple[Facts, pd.DataFrame]:
         "sha256": [sha256_of(path) for path in source.files.values()],
     }
     return facts, reading.table
+
+
+def _packed(source: Source) -> Callable[[], tuple[Facts, pd.DataFrame]]:
+    return partial(_read_copies, source, [read_bytes(path) for path in source.files.values()])
+
+
+def _read_copies(source: Source, contents: list[bytes]) -> tuple[Facts, pd.DataFrame]:
+    """On a worker that cannot see the logs. Errors name the originals."""
+    with tempfile.TemporaryDirectory(prefix="cellgauge-") as scratch:
+        copies = {name: Path(scratch, name) for name in source.files}
+        for copy, content in zip(copies.values(), contents, strict=True):
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(content)
+        try:
+            return _read(replace(source, files=copies))
+        except InputError as error:
+            message = str(error)
+            for name, copy in copies.items():
+                message = message.replace(str(copy), str(source.files[name]))
+            raise InputError(message) from None
 
 
 def sha256_of(path: Path) -> str:

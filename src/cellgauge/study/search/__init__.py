@@ -1,0 +1,1 @@
+"""Search a model's settings under a flash budget."""

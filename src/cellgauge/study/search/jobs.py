@@ -1,0 +1,104 @@
+"""The fits of a search. Each carries its runs, and its result is kept for the next search."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from cellgauge.errors import InputError
+from cellgauge.estimators.base import Settings
+from cellgauge.estimators.identify import Identify, identify
+from cellgauge.estimators.train import train_model
+from cellgauge.estimators.training import Training
+from cellgauge.files import read_json, write_json
+from cellgauge.parallel import mapped
+from cellgauge.study.search.folds import CaseErrors, Fold
+
+# Fewer rows than this, over all jobs, are fitted before a process has started.
+MANY_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class Job:
+    """`key` holds all that sets this job apart within a `Memory`. `call` returns JSON values."""
+
+    key: str
+    call: Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    value: Any = None
+    failure: str | None = None
+
+
+@dataclass(frozen=True)
+class Memory:
+    """Results on disk, for one state of the data, the study's settings and the code."""
+
+    folder: Path
+    state: str
+    rows: int
+
+    def outcomes(self, jobs: Sequence[Job], description: str) -> list[Outcome]:
+        """Failures are not kept, since their cause may pass."""
+        found = {job.key: self._recall(job) for job in jobs}
+        if due := [job for job in jobs if found[job.key] is None]:
+            heavy = self.rows * len(due) > MANY_ROWS
+            # Threads would share one limit on BLAS, and restore it under each other.
+            with threadpool_limits(1):
+                results = mapped(_attempt, due, description, heavy=heavy, packed=_packed)
+                for job, outcome in zip(due, results, strict=True):
+                    found[job.key] = outcome
+                    if outcome.failure is None:
+                        write_json(self._file(job), {"value": outcome.value})
+        return [known for job in jobs if (known := found[job.key])]
+
+    def _file(self, job: Job) -> Path:
+        return self.folder / f"{hashlib.sha256((self.state + job.key).encode()).hexdigest()}.json"
+
+    def _recall(self, job: Job) -> Outcome | None:
+        with suppress(InputError, KeyError, TypeError):
+            return Outcome(read_json(self._file(job), "")["value"])
+        return None
+
+
+def digest_of(training: Training) -> str:
+    digest = hashlib.sha256()
+    for run in training.runs:
+        digest.update(repr((run.name, run.cell, run.role, list(run.table))).encode())
+        digest.update(pd.util.hash_pandas_object(run.table, index=False).to_numpy().tobytes())
+    return digest.hexdigest()
+
+
+def _packed(job: Job) -> Callable[[], Outcome]:
+    return partial(_attempt, job)
+
+
+def _attempt(job: Job) -> Outcome:
+    try:
+        # Sums depend on the number of threads, and results must not depend on the machine's.
+        with threadpool_limits(1):
+            return Outcome(job.call())
+    except Exception as error:
+        return Outcome(failure=f"{type(error).__name__}: {error}")
+
+
+def cell_model(training: Training, settings: Identify) -> dict[str, Any]:
+    return identify(training, settings).model_dump(mode="json")
+
+
+def trained(name: str, settings: Settings, training: Training) -> dict[str, Any]:
+    return train_model(name, settings, training).model_dump(mode="json")
+
+
+def scored(name: str, settings: Settings, fold: Fold) -> CaseErrors:
+    return fold.errors(train_model(name, settings, fold.training))
