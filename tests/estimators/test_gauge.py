@@ -173,6 +173,11 @@ def test_a_display_that_starts_too_low_waits_for_the_discharge_to_reach_it(gauge
     assert shown.iloc[-1] < 1
 
 
+def test_a_long_rest_before_a_drive_does_no_harm(gauge):
+    log = Bench().hold(0, 3 * HOUR_S, 60.0).drive(9).log()
+    assert (gauge(log)["soc_percent"] - log["soc_percent"]).abs().mean() < 1
+
+
 def test_a_right_start_is_kept(gauge):
     log = Bench(70).discharge(-1.0).log()
     assert (gauge(log, 70)["soc_percent"] - log["soc_percent"]).abs().max() < 3

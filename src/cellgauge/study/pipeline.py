@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Callable
 
 from cellgauge import terminal
 from cellgauge.errors import InputError, suggestion
@@ -26,6 +27,8 @@ STAGES = {
     "summary": "summary",
 }
 PER_MODEL = ("train", "export")
+# Fewer models do not repay starting processes, and each process holds all runs in memory.
+LEAST_IN_PARALLEL, MOST_WORKERS = 8, 4
 
 
 def stamp(study: Study) -> None:
@@ -40,12 +43,23 @@ def run_stage(study: Study, stage: str, model: str | None = None) -> None:
         raise InputError(f"`{stage}` is not a stage. {suggestion(stage, STAGES)}")
     function = getattr(importlib.import_module(f"{__package__}.{STAGES[stage]}"), stage)
     if stage in PER_MODEL:
-        for name in [model] if model else study.params.models:
-            function(study, name)
+        _for_each(function, study, [model] if model else list(study.params.models))
     elif model:
         raise InputError(f"The stage `{stage}` works on all models at once. Leave out `{model}`.")
     else:
         function(study)
+
+
+def _for_each(function: Callable[[Study, str], None], study: Study, names: list[str]) -> None:
+    if len(names) < LEAST_IN_PARALLEL:
+        for name in names:
+            function(study, name)
+        return
+    import joblib
+
+    # Always on this computer, since each job reads and writes the study's folder.
+    workers = min(joblib.cpu_count(), MOST_WORKERS)
+    joblib.Parallel(workers, backend="loky")(joblib.delayed(function)(study, n) for n in names)
 
 
 def run_study(study: Study) -> None:
