@@ -56,6 +56,14 @@ def test_the_same_seed_gives_the_same_model_and_another_seed_does_not(study):
     assert json.loads(retrain(study))["estimator"] != json.loads(first)["estimator"]
 
 
+def test_training_side_by_side_gives_the_same_models(study, monkeypatch):
+    before = snapshot(study / "models")
+    shutil.rmtree(study / "models")
+    monkeypatch.setattr("cellgauge.study.pipeline.LEAST_IN_PARALLEL", 2)
+    assert run_cli("stage", "train", "--study", study) == 0
+    assert snapshot(study / "models") == before
+
+
 def test_nothing_is_fitted_on_the_test_file(study):
     first = (study / "models" / "plain.json").read_bytes()
     test = pd.read_csv(study / "logs" / "test.csv")
