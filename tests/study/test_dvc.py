@@ -62,3 +62,18 @@ def test_dvc_reruns_only_what_changed(tmp_path):
         source.write("# changed\n")
     call("dvc", "repro", "stamp")
     assert trained("repro", "--dry", "train") == ["split_ann", "plain"]
+
+
+def test_dvc_can_read_every_pipeline_in_the_checkout(tmp_path):
+    for folder in ("src", "tests", "notebooks", ".dvc"):
+        shutil.copytree(
+            ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("*cache*", "tmp")
+        )
+    for path in (*ROOT.glob("*.yaml"), *ROOT.glob("pipelines/*/*.yaml")):
+        (tmp_path / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(path, tmp_path / path.relative_to(ROOT))
+    subprocess.run(["git", "init", "-q"], cwd=tmp_path, check=True)
+    command = [sys.executable, "-m", "dvc", "stage", "list", "--all", "--name-only", "--fail"]
+    environment = os.environ | {"DVC_SITE_CACHE_DIR": str(tmp_path / "site")}
+    stages = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+    assert {"train@gauge", "pipelines/calce-cs2/dvc.yaml:train@split_ann"} <= set(stages)

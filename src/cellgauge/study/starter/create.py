@@ -76,7 +76,8 @@ def refuse_taken(folder: Path) -> None:
 
 def write_project(folder: Path, params: str) -> None:
     write_text(folder / ".dvc" / "config", DVC_CONFIG)
-    write_text(folder / "dvc.yaml", (TEMPLATES / "dvc.yaml").read_text(encoding="utf-8"))
+    # Under another name here, or DVC would take the package for a study.
+    write_text(folder / "dvc.yaml", (TEMPLATES / "pipeline.yaml").read_text(encoding="utf-8"))
     if not (folder / ".gitignore").exists():
         write_text(folder / ".gitignore", GIT_IGNORE)
     write_text(folder / "params.yaml", params)
