@@ -17,6 +17,8 @@ from cellgauge.estimators.training import Training
 REST_C_RATE = 0.02
 MEAN_C_RATES = (0.05, 3.0)
 STEP_S, MOST_STEPS = 5.0, 2400
+# Devices that sleep sample far more seldom than any cycler.
+SPARSE_SHARE, SPARSE_STEPS_S = 0.4, (15.0, 600.0)
 # A simulated cell differs from the model by these factors, so that the model is not over-trusted.
 RESISTANCE_SPREAD, CAPACITY_SPREAD = 0.25, 0.02
 
@@ -52,12 +54,13 @@ def discharge(
 ) -> tuple[Samples, Floats]:
     """From full under a random load, at the temperature at which a measured stretch starts."""
     cell_model = training.cell_model()
-    samples = _blank(MOST_STEPS, STEP_S, real)
-    c_rate = _random_load(rng)
+    step_s = STEP_S if rng.random() > SPARSE_SHARE else np.exp(rng.uniform(*np.log(SPARSE_STEPS_S)))
+    samples = _blank(MOST_STEPS, step_s, real)
+    c_rate = _random_load(step_s, rng)
     samples["current_a"] = samples["mean_current_a"] = c_rate * cell_model.capacity.ah
     # A slow load would never get far, so a late start may skip part of the way.
-    skipped = late * rng.random() * max(90 + c_rate.sum() * STEP_S / 36, 0)
-    soc_percent = np.minimum(100 - skipped + np.cumsum(c_rate) * STEP_S / 36, 100)
+    skipped = late * rng.random() * max(90 + c_rate.sum() * step_s / 36, 0)
+    soc_percent = np.minimum(100 - skipped + np.cumsum(c_rate) * step_s / 36, 100)
     circuit = cell_model.circuit()
     ohms = circuit.resistances_ohm.reshape(-1, 3) * rng.lognormal(0, RESISTANCE_SPREAD, 3)
     seen_percent = 100 - (100 - soc_percent) * rng.lognormal(0, CAPACITY_SPREAD)
@@ -77,7 +80,7 @@ def _blank(count: int, step_s: float, real: Samples) -> Samples:
     return samples
 
 
-def _random_load(rng: np.random.Generator) -> Floats:
+def _random_load(step_s: float, rng: np.random.Generator) -> Floats:
     """C rates: a short rest, then levels that scatter about a mean and last seconds to minutes."""
     levels = 1 + rng.uniform(0, 1.2) * rng.standard_normal(MOST_STEPS)
     levels[rng.random(MOST_STEPS) < rng.uniform(0, 0.3)] = 0.0
@@ -85,4 +88,4 @@ def _random_load(rng: np.random.Generator) -> Floats:
     c_rate: Floats = -np.exp(rng.uniform(*np.log(MEAN_C_RATES))) * levels[held]
     c_rate[: rng.integers(1, 6)] = 0.0
     # A full cell takes no charge.
-    return np.where(np.cumsum(c_rate.clip(max=0)) * STEP_S / 36 > -5, c_rate.clip(max=0), c_rate)
+    return np.where(np.cumsum(c_rate.clip(max=0)) * step_s / 36 > -5, c_rate.clip(max=0), c_rate)
