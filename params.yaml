@@ -33,7 +33,6 @@ identify: {}
 models:
   # Trained briefly, to keep the sample quick. Leave out `steps` and `power_ons` for your own cell.
   gauge: {kind: gauge, steps: 1500, power_ons: 600, targets: [cortex-m0plus]}
-  voltage_gauge: {kind: voltage_gauge, steps: 1500, power_ons: 600}
   split_ann: {kind: network, split_phases: true, hidden: 1, inputs: auto}
   combined_v_ann: {kind: network, hidden: 1, inputs: [voltage_v]}
   combined_ann: {kind: network, hidden: 1, inputs: [voltage_v, current_a]}
@@ -44,12 +43,8 @@ models:
     hidden: 16
     restarts: 1
     inputs: [voltage_v, current_a, temperature_c, voltage_v_avg_60s, current_a_avg_60s]
-  ocv_lookup: {kind: ocv_lookup}
-  coulomb: {kind: coulomb}
   ekf: {kind: ekf}
-  ekf_ann:
-    kind: network
-    hidden: 6
-    feeder: {kind: ekf}
-    inputs: [feeder_soc_percent, voltage_v_avg_60s, current_a_avg_60s, temperature_c]
-  lte_ste: {kind: lte_ste}
+  # Left out to keep the sample quick; docs/params.md lists every kind.
+  # voltage_gauge: {kind: voltage_gauge}
+  # coulomb: {kind: coulomb}
+  # lte_ste: {kind: lte_ste}
