@@ -43,8 +43,8 @@ models:
     hidden: 16
     restarts: 1
     inputs: [voltage_v, current_a, temperature_c, voltage_v_avg_60s, current_a_avg_60s]
-  ekf: {kind: ekf}
   # Left out to keep the sample quick; docs/params.md lists every kind.
   # voltage_gauge: {kind: voltage_gauge}
+  # ekf: {kind: ekf}
   # coulomb: {kind: coulomb}
   # lte_ste: {kind: lte_ste}
