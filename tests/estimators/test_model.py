@@ -7,6 +7,7 @@ from builders import cycle_log, log_of, model_of, paper_network, random_net
 
 from cellgauge import InputError, load_model
 from cellgauge.estimators.network import Network
+from cellgauge.estimators.samples import BLOCK_ROWS, readings_of
 
 AVERAGING = Network(
     nets={"all": random_net(("voltage_v_avg_60s", "current_a_avg_400s"))}, rest_current_a=0.02
@@ -37,6 +38,14 @@ def test_a_refused_row_changes_nothing(bad):
     assert found.index[~found["accepted"]].tolist() == [0, 50]
 
 
+def test_no_time_is_lost_in_a_long_log_whose_steps_are_not_whole_milliseconds():
+    time_s = np.arange(3 * BLOCK_ROWS) / 3
+    time_s[BLOCK_ROWS] -= 1
+    readings, _ = readings_of(log_of(time_s, 3.7), ["voltage_v"], model_of(WARM).limits)
+    assert readings[BLOCK_ROWS, 0] == 0
+    assert readings[:, 0].sum() == round(1000 * time_s[-1])
+
+
 def test_an_empty_log_gives_an_empty_answer():
     assert model_of(AVERAGING).predict(cycle_log()[:0]).empty
 
@@ -53,6 +62,7 @@ def test_the_ambient_temperature_stands_in_for_the_surface():
         (WARM, log_of([0], [3.7]), "needs `surface_temperature_celsius`"),
         (AVERAGING, log_of([0, 1], 3700, 0), "about 3700 and never within"),
         (AVERAGING, log_of([0, 500, 1], 3.7, 0), "from 500 s to 1 s at data row 3"),
+        (AVERAGING, log_of([*range(9000), 1], 3.7, 0), "from 8999 s to 1 s at data row 9001"),
         (AVERAGING, log_of([0], 3.7, 0).assign(voltage_volt="high"), "numbers only"),
     ],
 )

@@ -23,6 +23,7 @@ from cellgauge.estimators.samples import (
     Readings,
     Samples,
     Sensor,
+    blocks,
     readings_of,
     samples_of,
 )
@@ -31,8 +32,6 @@ from cellgauge.logs.columns import TIME
 from cellgauge.schema import Record, parse
 
 FORMAT_VERSION = 1
-# Samples are made a block at a time, which stays in the cache and keeps a long log small.
-BLOCK_ROWS = 8192
 # A bundle's header takes the model's name, and must not hide one of these from the compiler.
 _SYSTEM_HEADERS = re.compile(
     "assert|complex|ctype|endian|errno|features|fenv|float|inttypes|limits|locale|math|memory|"
@@ -145,7 +144,7 @@ class Model(Record):
             trace = np.vstack([before, trace])[np.cumsum(accepted)]
         outputs = {output.column: trace[:, n] for n, output in enumerate(self.outputs())}
         for name in (output.column for output in self.outputs() if output.may_be_absent):
-            outputs[name] = np.where(outputs[name] < 0, np.nan, outputs[name])
+            outputs[name][outputs[name] < 0] = np.nan
         columns = {TIME: log[TIME].to_numpy(copy=True), **outputs, "accepted": accepted}
         return pd.DataFrame(columns, index=log.index, copy=False)
 
@@ -154,8 +153,7 @@ class Model(Record):
         kernels = [part.kernel() for part in (self.feeder, self.estimator) if part]
         states = [kernel.start(initial_soc_percent) for kernel in kernels]
         traces = [np.empty((len(readings), len(kernel.outputs))) for kernel in kernels]
-        for first in range(0, len(readings), BLOCK_ROWS):
-            rows = slice(first, first + BLOCK_ROWS)
+        for rows in blocks(len(readings)):
             samples = samples_of(readings[rows], self.limits)
             for kernel, state, trace in zip(kernels, states, traces, strict=True):
                 kernel.run(kernel.constants, state, samples, trace[rows])

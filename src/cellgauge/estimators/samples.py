@@ -5,7 +5,7 @@ Estimators get nothing but these samples, so no label and no charge counter can 
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any, Literal, Protocol, Self
 
 import numpy as np
@@ -38,6 +38,8 @@ MAX_GAP_S = 3600.0
 MAX_READING = 2147.0
 # Loggers swap neighbouring rows. A longer step back is a second test or a broken clock.
 MAX_STEP_BACK_S = 60.0
+# Rows are converted a block at a time, which stays in the cache and keeps a long log small.
+BLOCK_ROWS = 8192
 
 # Rows of (elapsed_ms, voltage_uv, current_ua, temperature_mdegc): C's cg_sample. For a per-cell
 # model, each cell's µV follow, and the samples have the further field CELL_VOLTAGES.
@@ -108,6 +110,10 @@ class Limits(Record):
         return round(self.max_gap_s * 1000)
 
 
+def blocks(count: int) -> Iterator[slice]:
+    return (slice(first, first + BLOCK_ROWS) for first in range(0, count, BLOCK_ROWS))
+
+
 def column_for(log: pd.DataFrame, sensor: Sensor) -> str | None:
     filled = (name for name in LOG_COLUMNS[sensor] if name in log and log[name].notna().any())
     return next(filled, None)
@@ -121,12 +127,14 @@ def readings_of(
     accepted = np.isfinite(time_s)
     readings = np.full((len(log), 1 + len(SENSORS)), NOT_MEASURED, dtype=np.int64, order="F")
     for sensor in sensors:
-        steps = np.rint(_sensor_values(log, sensor) * STEPS_PER_UNIT[sensor])
-        low, high = limits.in_steps(sensor)
-        possible = (steps >= low) & (steps <= high)
+        values, steps = _sensor_values(log, sensor), readings[:, 1 + SENSORS.index(sensor)]
+        possible, (low, high) = np.zeros(len(log), dtype=bool), limits.in_steps(sensor)
+        for rows in blocks(len(log)):
+            read = np.rint(values[rows] * STEPS_PER_UNIT[sensor])
+            possible[rows] = (read >= low) & (read <= high)
+            steps[rows] = np.where(possible[rows], read, NOT_MEASURED)
         if len(log) and not possible.any():
             raise InputError(_all_refused(log, sensor, limits))
-        readings[:, 1 + SENSORS.index(sensor)] = np.where(possible, steps, NOT_MEASURED)
         accepted &= possible
     if limits.cell_count:
         cells_uv = _cell_voltages_uv(log, limits)
@@ -134,7 +142,7 @@ def readings_of(
         readings = np.hstack([readings, cells_uv])
     if not accepted.all():
         readings = readings[accepted]
-    readings[:, 0] = _elapsed_ms(time_s, accepted)
+    _write_elapsed_ms(time_s, accepted, readings[:, 0])
     return readings, accepted
 
 
@@ -223,14 +231,18 @@ def _all_refused(log: pd.DataFrame, sensor: Sensor, limits: Limits) -> str:
     )
 
 
-def _elapsed_ms(time_s: Floats, accepted: Mask) -> Floats:
+def _write_elapsed_ms(time_s: Floats, accepted: Mask, elapsed_ms: Ints) -> None:
     """Since the last accepted row. The clock is rounded, not its steps, so that none is lost."""
-    given_s = time_s[accepted]
-    latest_s = np.maximum.accumulate(given_s)
-    if (back := np.flatnonzero(latest_s - given_s > MAX_STEP_BACK_S)).size:
-        raise InputError(
-            f"time falls from {latest_s[back[0]]:g} s to {given_s[back[0]]:g} s at data row "
-            f"{np.flatnonzero(accepted)[back[0]] + 1}. Give one test at a time, in order."
-        )
-    clock_ms = np.rint((latest_s - latest_s[:1]) * 1000)
-    return np.asarray(np.diff(clock_ms, prepend=0.0).clip(max=MAX_ELAPSED_MS))
+    given_s = time_s if accepted.all() else time_s[accepted]
+    before_s, before_ms = -np.inf, 0.0
+    for rows in blocks(len(given_s)):
+        latest_s = np.maximum.accumulate(given_s[rows]).clip(min=before_s)
+        if (back := np.flatnonzero(latest_s - given_s[rows] > MAX_STEP_BACK_S)).size:
+            row = rows.start + back[0]
+            raise InputError(
+                f"time falls from {latest_s[back[0]]:g} s to {given_s[row]:g} s at data row "
+                f"{np.flatnonzero(accepted)[row] + 1}. Give one test at a time, in order."
+            )
+        clock_ms = np.rint((latest_s - given_s[0]) * 1000)
+        elapsed_ms[rows] = np.diff(clock_ms, prepend=before_ms).clip(max=MAX_ELAPSED_MS)
+        before_s, before_ms = latest_s[-1], clock_ms[-1]
