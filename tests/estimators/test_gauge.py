@@ -183,6 +183,21 @@ def test_a_right_start_is_kept(gauge):
     assert (gauge(log, 70)["soc_percent"] - log["soc_percent"]).abs().max() < 3
 
 
+def test_a_quiet_first_reading_narrows_the_band_of_the_drive_after_it(gauge):
+    log = Bench().drive(9).log()
+    loud = log.copy()
+    loud.loc[0, "current_ampere"] = -0.1
+    quiet_band, loud_band = (gauge(own)["uncertainty_percent"].mean() for own in (log, loud))
+    assert quiet_band < 0.9 * loud_band
+
+
+@pytest.mark.parametrize("offset_a", [-0.1, 0.1])
+def test_an_offset_that_comes_after_a_quiet_start_is_still_learnt(gauge, offset_a):
+    log = Bench().hold(-2.0, 1440).hold(0, 3 * DAY_S, 60.0).log(offset_a)
+    log.loc[0, "current_ampere"] = 0.0
+    assert gauge(log)["soc_percent"][log["test_time_second"] > DAY_S].between(58, 62).all()
+
+
 def test_a_charge_during_days_of_sleep_is_found(either):
     bench = Bench().discharge(-4.0)
     bench.soc_percent = 70.0

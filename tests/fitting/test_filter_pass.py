@@ -15,6 +15,7 @@ def problem():
     steps[:, fp.KEEP], steps[:, fp.MOVED] = rng.uniform(0.99, 1, ROWS), rng.normal(0, 1, ROWS)
     steps[:, fp.HOURS] = steps[:, fp.COUNTED_HOURS] = rng.uniform(0, 0.1, ROWS)
     steps[:, fp.SHARE], steps[:, fp.WEIGHT] = rng.uniform(1, 3, ROWS), 1 / ROWS
+    steps[:, fp.DOUBT] = np.linspace(0.5, 1, ROWS)
     steps[:, fp.LABEL] = rng.normal(60, 2, ROWS)
     return steps, np.column_stack([rng.normal(60, 2, ROWS), rng.uniform(0.5, 1.2, ROWS)])
 
@@ -32,10 +33,12 @@ def run(steps, measured, variances):
 def test_the_filter_is_filterpys(problem):
     steps, measured = problem
     peer, expected = KalmanFilter(3, 1), []
-    peer.x, peer.P, peer.H = np.array([50.0, 0, 0]), np.diag([2500, 4, 1e-3]), np.eye(3)[:1]
-    for (keep, moved, hours, _, share, *_), (soc, trust) in zip(steps, measured, strict=True):
+    peer.x, peer.P, peer.H = np.array([50.0, 0, 0]), np.diag([2500, 2, 1e-3]), np.eye(3)[:1]
+    for (keep, moved, hours, _, share, _, doubt, *_), (soc, trust) in zip(
+        steps, measured, strict=True
+    ):
         transition = np.array([[keep, -hours, moved], [0, 1, 0], [0, 0, 1]])
-        noise = np.diag(VARIANCES[2:] * [hours, hours, abs(moved) / 100])
+        noise = np.diag(VARIANCES[2:] * [doubt * hours, hours, abs(moved) / 100])
         peer.predict(np.array([moved, 0, 0]), np.eye(3), transition, noise)
         peer.update(soc, 1 / (share * trust**8))
         expected.append(peer.x[0])

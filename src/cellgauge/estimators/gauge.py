@@ -23,6 +23,7 @@ from cellgauge.estimators.fusion.slots import (
     OFFSET,
     OUTPUTS,
     OWN,
+    QUIET,
     STARTED,
     VOLTS,
 )
@@ -37,10 +38,12 @@ CHARGING_MS, IS_FULL, STATE_SIZE = range(OWN, OWN + 3)
 HEALTH_MEMORY_PERCENT = 300.0
 # On the rated basis, a loss below this may be a sensor's gain error; from twice this it is ageing.
 LEAST_LOSS_PERCENT = 4.0
+# A first reading of C/20, which is a point in this time, may be all offset.
+LOUD_S_PER_POINT, MOST_QUIET = 720.0, 0.99
 # The filter's variances, as in `Noise`: the first value, the lowest and the highest. The lowest
 # keep it able to learn offsets and ageing that the logs do not show.
 VARIANCES = np.array(
-    [[9, 1, 100], [4e-4, 4e-4, 0.04], [0.1, 1e-3, 10], [0.01] * 3, [1e-4, 1e-4, 0.01]]
+    [[9, 1, 100], [1e-4, 1e-4, 0.04], [0.1, 1e-3, 10], [0.01] * 3, [1e-4, 1e-4, 0.01]]
 )
 
 
@@ -92,6 +95,13 @@ class Gauge(Fusion):
 
 
 @jit
+def _quiet(constants: Constants, sample: Sample) -> float:
+    """A load seldom cancels an offset, so a small first reading tells of a small offset."""
+    size = sample.current_a * LOUD_S_PER_POINT / constants.outlook.coulombs_per_percent
+    return float(max(MOST_QUIET - size * size, 0.0))
+
+
+@jit
 def _sense(constants: Constants, state: Floats, sample: Sample) -> float:
     """Take a sample into the means, and return the points that it moved."""
     current_a = sample.mean_current_a if state[STARTED] else sample.current_a
@@ -136,6 +146,7 @@ def step(constants: Constants, state: Floats, sample: Sample, measured: Floats) 
     """Whether the filter was updated. `measured`, unless empty, stands in for the network."""
     anew = state[STAGE] != RUNNING
     if not state[STARTED]:
+        state[QUIET] = _quiet(constants, sample)
         filtering.begin(constants.noise, state)
         state[HEALTH] = constants.new_health_percent
     if state[STAGE] == GIVEN:
@@ -180,6 +191,8 @@ def run(constants: Constants, state: Floats, samples: Samples, trace: Floats) ->
 def survey(constants: Constants, state: Floats, samples: Samples, table: Floats) -> int:
     updates, state[KEEP] = 0, 1.0
     for row in range(len(samples)):
+        if not state[STARTED]:
+            state[QUIET] = _quiet(constants, samples[row])
         _sense(constants, state, samples[row])
         if windows.is_due(state):
             note_update(

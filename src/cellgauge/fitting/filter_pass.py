@@ -11,7 +11,8 @@ from cellgauge.arrays import Floats
 from cellgauge.jit import jit
 
 # Of `steps`. PINNED is 1 where the cell is known to be full. WEIGHT sums to one.
-KEEP, MOVED, HOURS, COUNTED_HOURS, SHARE, PINNED, LABEL, WEIGHT, COLUMNS = range(9)
+# DOUBT, of the current sensor, scales START_OFFSET and SOC_PER_HOUR.
+KEEP, MOVED, HOURS, COUNTED_HOURS, SHARE, PINNED, DOUBT, LABEL, WEIGHT, COLUMNS = range(10)
 # Of `variances`: at power-on, per hour, and per 100 points moved.
 START_OFFSET, START_GAIN, SOC_PER_HOUR, OFFSET_PER_HOUR, GAIN_PER_CYCLE, NOISES = range(6)
 # Of `saved`: P's first column before the update, the innovation and its variance, and results.
@@ -35,7 +36,7 @@ def precision(trust: float) -> float:
 @jit
 def _forward(steps: Floats, measured: Floats, variances: Floats, saved: Floats) -> None:
     soc, offset, gain = START_SOC, 0.0, 0.0
-    p00, p11, p22 = START_VARIANCE, variances[START_OFFSET], variances[START_GAIN]
+    p00, p11, p22 = START_VARIANCE, variances[START_OFFSET] * steps[0, DOUBT], variances[START_GAIN]
     p01 = p02 = p12 = 0.0
     for row in range(len(steps)):
         step, kept = steps[row], saved[row]
@@ -43,7 +44,8 @@ def _forward(steps: Floats, measured: Floats, variances: Floats, saved: Floats) 
         soc = a * soc + b * offset + c * (1 + gain)
         first = a * p00 + b * p01 + c * p02
         p01, p02 = a * p01 + b * p11 + c * p12, a * p02 + b * p12 + c * p22
-        p00 = a * first + b * p01 + c * p02 + min(variances[SOC_PER_HOUR] * step[HOURS], MOST_DRIFT)
+        drift = min(variances[SOC_PER_HOUR] * step[HOURS] * step[DOUBT], MOST_DRIFT)
+        p00 = a * first + b * p01 + c * p02 + drift
         p11 += variances[OFFSET_PER_HOUR] * step[COUNTED_HOURS]
         p22 += variances[GAIN_PER_CYCLE] * abs(c) / 100
         if step[PINNED]:
@@ -108,14 +110,14 @@ def filter_pass(
         x0 -= by_surprise
 
         a, b, c = step[KEEP], -step[COUNTED_HOURS], step[MOVED]
-        if variances[SOC_PER_HOUR] * step[HOURS] < MOST_DRIFT:
-            noise_slopes[SOC_PER_HOUR] += q00 * step[HOURS]
+        if variances[SOC_PER_HOUR] * step[HOURS] * step[DOUBT] < MOST_DRIFT:
+            noise_slopes[SOC_PER_HOUR] += q00 * step[HOURS] * step[DOUBT]
         noise_slopes[OFFSET_PER_HOUR] += q11 * step[COUNTED_HOURS]
         noise_slopes[GAIN_PER_CYCLE] += q22 * abs(c) / 100
         x0, x1, x2 = a * x0, x1 + b * x0, x2 + c * x0
         q11, q22 = q11 + b * (2 * q01 + b * q00), q22 + c * (2 * q02 + c * q00)
         q12 += b * q02 + c * q01 + b * c * q00
         q00, q01, q02 = a * a * q00, a * (q01 + b * q00), a * (q02 + c * q00)
-    noise_slopes[START_OFFSET] += q11
+    noise_slopes[START_OFFSET] += q11 * steps[0, DOUBT]
     noise_slopes[START_GAIN] += q22
     return rmse + CALIBRATION_SHARE * misfit

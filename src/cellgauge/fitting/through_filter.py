@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from cellgauge.arrays import Floats
 from cellgauge.fitting.filter_pass import LABEL, NOISES, SAVED, WEIGHT, filter_pass
+from cellgauge.fitting.rotated_adam import RotatedAdam
 
 SEQUENCES_PER_BATCH = 24
 # The SOC and the trust are these spans times the network's outputs, plus these middles.
@@ -78,7 +79,8 @@ def train_through_filter(
     outputs[:, 1] *= schedule.through_filter
     first, lowest, highest = np.log(variances.T)
     parameters = [layer, outputs, first]
-    means, squares = ([np.zeros_like(p) for p in parameters] for _ in range(2))
+    ends = np.cumsum([values.size for values in parameters])
+    adam = RotatedAdam(ends[-1])
     curves: dict[str, list[float]] = {"train_loss": [], "validation_loss": []}
     with threadpool_limits(1):
         for step in range(1, schedule.steps + 1):
@@ -91,12 +93,10 @@ def train_through_filter(
                 * min(step / WARM_UP_STEPS, 1.0)
                 * (1.01 - step / schedule.steps)
             )
-            for value, gradient, mean, square in zip(
-                parameters, gradients, means, squares, strict=True
-            ):
-                mean += 0.1 * (gradient - mean)
-                square += max(0.01, 1 / step) * (gradient**2 - square)
-                value -= rate * mean / (np.sqrt(square) + 1e-8)
+            direction = adam.direction(np.concatenate([g.ravel() for g in gradients]))
+            for values, part in zip(parameters, np.split(direction, ends[:-1]), strict=True):
+                values -= rate * part.reshape(values.shape)
+            outputs[:-1, 1] *= schedule.through_filter
             np.clip(first, lowest, highest, out=first)
             if step % max(schedule.steps // CHECKS, 1) == 0:
                 curves["train_loss"].append(round(loss, 4))

@@ -14,7 +14,7 @@ from cellgauge.estimators.cell_model import CellModel
 from cellgauge.estimators.fusion import filtering
 from cellgauge.estimators.fusion.filtering import Noise, TrustNet
 from cellgauge.estimators.fusion.service import Service
-from cellgauge.estimators.fusion.slots import COUNTED_S, KEEP, MOVED, TICK_MS
+from cellgauge.estimators.fusion.slots import COUNTED_S, KEEP, MOVED, QUIET, TICK_MS
 from cellgauge.estimators.samples import Samples
 from cellgauge.fitting import filter_pass
 from cellgauge.jit import jit
@@ -88,15 +88,16 @@ def note_update(
         state[COUNTED_S] / 3600,
     )
     step[filter_pass.SHARE], step[filter_pass.PINNED] = filtering.shares(state), full
+    step[filter_pass.DOUBT] = 1 - state[QUIET]
 
 
 class FusionSettings(Settings):
     hidden: int = Field(default=12, ge=1, le=64)
-    steps: int = Field(default=4000, ge=1, le=1_000_000)
+    steps: int = Field(default=5000, ge=1, le=1_000_000)
     """Of Adam, each on a batch of power-ons."""
     learning_rate: float = Field(default=0.02, gt=0, le=1)
     weight_decay: float = Field(default=0.003, ge=0, le=1)
-    power_ons: int = Field(default=1500, ge=10, le=100_000)
+    power_ons: int = Field(default=3000, ge=10, le=100_000)
     """How many starts are drawn from the training runs."""
     simulated_runs: float = Field(default=4.0, ge=0, le=1000)
     """Discharges simulated from the cell model weigh as much as this many measured ones."""

@@ -21,6 +21,7 @@ from cellgauge.estimators.fusion.slots import (
     KEEP,
     MOVED,
     OFFSET,
+    QUIET,
     STARTED,
     TICK_MS,
 )
@@ -122,7 +123,8 @@ def measure(net: Net, inputs: tuple[float, ...]) -> tuple[float, float]:
 
 @jit
 def begin(noise: Variances, state: Floats) -> None:
-    covariance.reset(state[FACTORS:], (START_VARIANCE, noise.start_offset, noise.start_gain))
+    start_offset = noise.start_offset * (1 - state[QUIET])
+    covariance.reset(state[FACTORS:], (START_VARIANCE, start_offset, noise.start_gain))
     state[CHARGE], state[KEEP] = START_SOC, 1.0
 
 
@@ -153,7 +155,7 @@ def correct(noise: Variances, state: Floats, soc_percent: float, trust: float, f
     factors[U02] = state[KEEP] * factors[U02] - counted_h * factors[U12] + state[MOVED]
     factors[U01] = state[KEEP] * factors[U01] - counted_h
     drift = (
-        min(noise.soc_per_hour * hours, MOST_DRIFT),
+        min(noise.soc_per_hour * hours * (1 - state[QUIET]), MOST_DRIFT),
         noise.offset_per_hour * counted_h,
         noise.gain_per_cycle * abs(state[MOVED]) / 100,
     )

@@ -42,7 +42,9 @@ def draw(
         raise InputError("no training run has labels. Add a log that starts or ends full.")
     everything = [series for group in groups.values() for series in group]
     kinds = [*groups, "rest", "simulated"]
-    scarcity = settings.simulated_runs / len(groups.get("train", everything))
+    service = groups.get("train", everything)
+    scarcity = settings.simulated_runs / len(service)
+    known_c_rate = simulated.sustained_c_rate(service, front.cell_model.capacity.ah)
     shares = np.array([SHARES.get(kind, SHARES["train"] * scarcity) for kind in kinds])
     for kind in rng.choice(kinds, settings.power_ons, p=shares / shares.sum()):
         late = False
@@ -52,14 +54,14 @@ def draw(
             )
         elif kind == "simulated":
             late = settings.late_starts and rng.random() > FROM_START_SHARE
-            real = _stretch(_pick(groups.get("train", everything), rng), True, rng)[0]
-            samples, label = simulated.discharge(training, real, late, rng)
+            real = _stretch(_pick(service, rng), True, rng)[0]
+            samples, label = simulated.discharge(training, real, known_c_rate, late, rng)
         else:
             series = _pick(groups[kind], rng)
             late = settings.late_starts and rng.random() > FROM_START_SHARE
             samples, label = _stretch(series, late, rng)
             if not late and rng.random() < RESTED_SHARE:
-                samples, label = simulated.after_a_rest(front.cell_model, (samples, label), rng)
+                samples, label = simulated.after_a_rest(training, (samples, label), rng)
         if settings.sensor_errors and rng.random() > SOUND_SENSORS_SHARE:
             _misread(samples, training, rng)
         if power_on := power_on_of(front, samples, label, late, MOST_UPDATES):

@@ -12,7 +12,8 @@ WINDOWS = 4
 VOLTS = AGE_S + 1
 AMPS = VOLTS + WINDOWS
 # The filter: the charge left in percent of what the cell now holds, and the two sensor errors.
-CHARGE, CHARGE_LOST, OFFSET, GAIN, FACTORS = range(AMPS + WINDOWS, AMPS + WINDOWS + 5)
+# QUIET, from 0 to 1, is how far the first reading vouches for the current sensor.
+CHARGE, CHARGE_LOST, OFFSET, GAIN, QUIET, FACTORS = range(AMPS + WINDOWS, AMPS + WINDOWS + 6)
 # The recent discharge, and the charge at which it ends by the model and by observation.
 LOAD_A, LOAD_AGE_S, STEADY_S, PEAK_A, EMPTY, CUT_OFF, OWN = range(
     FACTORS + covariance.SIZE, FACTORS + covariance.SIZE + 7

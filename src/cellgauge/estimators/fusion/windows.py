@@ -9,6 +9,7 @@ from cellgauge.estimators.fusion.slots import (
     COUNTED_S,
     KEEP,
     MOVED,
+    QUIET,
     STARTED,
     TICK_MS,
     VOLTS,
@@ -23,6 +24,8 @@ TIME_CONSTANTS_S = (60.0, 400.0, 2000.0)
 OLDEST_S = 20_000.0
 # Within what a 32-bit integer holds.
 LONGEST_MS = 2e9
+# Offsets drift, so what the first reading told of them fades in about three days.
+QUIET_MS = 2.0**28
 
 
 @jit
@@ -70,4 +73,5 @@ def maturity(state: Floats, half_s: float) -> float:
 @jit
 def restart(state: Floats) -> None:
     state[STARTED] = state[KEEP] = 1.0
+    state[QUIET] = max(state[QUIET] - state[TICK_MS] / QUIET_MS, 0.0)
     state[TICK_MS] = state[COUNTED_S] = state[MOVED] = 0.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from cellgauge.estimators.gauge import Gauge
+from cellgauge.estimators.gauge import LOUD_S_PER_POINT, Gauge
 from cellgauge.estimators.model import Model
 from cellgauge.export.fixed import gauge_parts as parts
 from cellgauge.export.fixed import trust_net
@@ -29,6 +29,7 @@ class Constants(NamedTuple):
     taper: Taper
     drawn_per_uams: Factor
     stored_per_uams: Factor
+    loud_ua: int
     new_health: int
     is_rated: bool
 
@@ -52,6 +53,7 @@ def convert(estimator: Gauge, model: Model) -> FixedKernel:
         ),
         parts.points_per_uams(cell_model),
         parts.points_per_uams(cell_model, cell_model.efficiency),
+        max(integer(MICRO * 36 * cell_model.capacity.ah / LOUD_S_PER_POINT, "capacity"), 1),
         round(new_health),
         estimator.soc_basis == "rated",
     )

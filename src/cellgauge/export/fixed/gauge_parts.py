@@ -17,7 +17,7 @@ from cellgauge.estimators.samples import Limits
 
 Table = NDArray[np.int32]
 # CG_OWN of cg_fx_slots.h.
-SHARED_SLOTS = 54
+SHARED_SLOTS = 55
 POINT, WIDE, WHOLE, VARIANCE_ONE = 2**24, 2**24, 2**30, 2**32
 MICRO, MILLI, HOUR_MS = 1e6, 1e3, 3.6e6
 # The filter holds hours in Q24.

@@ -67,8 +67,8 @@ static inline void cg_measure(const cg_net *net, float *inputs, cg_measured *mea
 
 static inline void cg_begin(const cg_variances *noise, float *state)
 {
-    cg_covariance_reset(state + CG_FACTORS, CG_START_VARIANCE, noise->start_offset,
-                        noise->start_gain);
+    cg_covariance_reset(state + CG_FACTORS, CG_START_VARIANCE,
+                        noise->start_offset * (1.0f - state[CG_QUIET]), noise->start_gain);
     state[CG_CHARGE] = CG_START_SOC;
     state[CG_KEEP] = 1.0f;
 }
@@ -119,7 +119,8 @@ static inline void cg_correct(const cg_variances *noise, float *state, const cg_
     factors[CG_D0] *= keep * keep;
     factors[CG_U02] = keep * factors[CG_U02] - counted_h * factors[CG_U12] + state[CG_MOVED];
     factors[CG_U01] = keep * factors[CG_U01] - counted_h;
-    drift[0] = cg_min(noise->soc_per_hour * (state[CG_TICK_MS] / 3.6e6f), CG_MOST_DRIFT);
+    drift[0] = cg_min(noise->soc_per_hour * (state[CG_TICK_MS] / 3.6e6f) * (1.0f - state[CG_QUIET]),
+                      CG_MOST_DRIFT);
     drift[1] = noise->offset_per_hour * counted_h;
     drift[2] = noise->gain_per_cycle * cg_abs(state[CG_MOVED]) / 100.0f;
     cg_propagate(factors, 1.0f, 1.0f, drift);

@@ -31,10 +31,16 @@ typedef struct {
     int32_t band_scale; /* from points in Q8 to centipercent, in Q16 */
 } cg_fx_variances;
 
+/* The part of a variance that a quiet first reading has not ruled out. */
+static inline int64_t cg_fx_doubted(const int32_t *state, int64_t value, const cg_factor *factor)
+{
+    return cg_wide_scale(cg_wide_apply(value, factor), (uint32_t)(CG_WHOLE - state[CG_QUIET]), 30);
+}
+
 static inline void cg_fx_begin(const cg_fx_variances *noise, int32_t *state)
 {
     cg_wide_store(state + CG_P00, CG_START_VARIANCE);
-    cg_wide_store(state + CG_P11, cg_wide_apply(CG_VARIANCE_ONE, &noise->start_offset));
+    cg_wide_store(state + CG_P11, cg_fx_doubted(state, CG_VARIANCE_ONE, &noise->start_offset));
     cg_wide_store(state + CG_P22, cg_wide_apply(CG_VARIANCE_ONE, &noise->start_gain));
     state[CG_CHARGE] = CG_FX_FULL / 2;
     state[CG_KEEP] = CG_WHOLE;
@@ -81,7 +87,7 @@ static inline int64_t cg_fx_ahead(const int32_t *state, int32_t hours, int first
 static inline void cg_fx_propagate(const cg_fx_variances *noise, int32_t *state, uint32_t tick_ms)
 {
     const int32_t hours = cg_fx_hours(state[CG_COUNTED_MS]);
-    const int64_t drift = cg_wide_apply(tick_ms, &noise->soc_per_ms);
+    const int64_t drift = cg_fx_doubted(state, tick_ms, &noise->soc_per_ms);
 
     cg_wide_store(state + CG_P00, cg_fx_ahead(state, hours, CG_P00, CG_P01, CG_P02));
     cg_wide_store(state + CG_P01, cg_fx_ahead(state, hours, CG_P01, CG_P11, CG_P12));

@@ -11,6 +11,7 @@ enum { CG_GAUGE_CHARGING_MS = CG_OWN, CG_GAUGE_IS_FULL, CG_GAUGE_HEALTH };
 #define CG_HEALTHY (CG_WHOLE / 4)
 #define CG_HEALTH_MEMORY ((int64_t)300 * CG_FX_POINT)
 #define CG_LEAST_LOSS (CG_HEALTHY / 25)
+#define CG_MOST_QUIET (CG_WHOLE / 100 * 99)
 
 /* A threshold of a reading stands for half a step more than it says. */
 typedef struct {
@@ -27,6 +28,7 @@ typedef struct {
     cg_fx_gauge_taper taper;
     cg_factor drawn_per_uams; /* wide points for a microampere and a millisecond */
     cg_factor stored_per_uams;
+    int32_t loud_ua; /* a first reading of this size may be all offset */
     int32_t new_health;
     int is_rated;
 } cg_fx_gauge;
@@ -99,6 +101,8 @@ static inline void cg_fx_gauge_update(const cg_fx_gauge *gauge, int32_t *state, 
                      cg_wide_share(moved, moved + CG_HEALTH_MEMORY));
     state[CG_HEALTH_OUTPUT] = cg_times(state[CG_GAUGE_HEALTH], 10000, 28);
     cg_fx_forecast(outlook, state, heat, tick_ms, capacity);
+    /* In Q30, a millisecond of the 2^28 over which it fades is 4. */
+    state[CG_QUIET] -= 4 * cg_fx_later_ms(0, tick_ms, state[CG_QUIET] / 4);
     cg_fx_restart(state);
     state[CG_GAUGE_IS_FULL] = 0;
 }
@@ -120,6 +124,9 @@ static inline void cg_fx_gauge_step(const cg_fx_gauge *gauge, int32_t *state, co
 
     cg_fx_place_heat(&gauge->outlook, in, &heat);
     if (!state[CG_STARTED]) {
+        const int32_t size = cg_wide_share(cg_distance(in->current_ua, 0), gauge->loud_ua);
+
+        state[CG_QUIET] = cg_most(CG_MOST_QUIET - cg_times(size, size, 30), 0);
         cg_fx_begin(&gauge->noise, state);
         state[CG_GAUGE_HEALTH] = gauge->new_health;
     }

@@ -30,6 +30,7 @@ enum {
     CG_CUT_OFF,
     CG_OFFSET, /* points per hour */
     CG_GAIN,   /* a share */
+    CG_QUIET,  /* a share */
     CG_CHARGE,
     CG_LOAD_UA = CG_CHARGE + 2,
     CG_UV = CG_LOAD_UA + 2,

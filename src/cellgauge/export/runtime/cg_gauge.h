@@ -11,6 +11,8 @@ enum { CG_GAUGE_CHARGING_MS = CG_OWN, CG_GAUGE_IS_FULL };
 
 #define CG_HEALTH_MEMORY_PERCENT 300.0f
 #define CG_LEAST_LOSS_PERCENT 4.0f
+#define CG_LOUD_S_PER_POINT 720.0f
+#define CG_MOST_QUIET 0.99f
 
 typedef struct {
     cg_net net;
@@ -74,6 +76,11 @@ static inline void cg_gauge_step(const cg_gauge *gauge, float *state, const cg_i
 
     cg_place_heat(&gauge->outlook, in, &heat);
     if (!cg_has_started(state)) {
+        /* A load seldom cancels an offset, so a small first reading tells of a small offset. */
+        const float size =
+            in->current_a * CG_LOUD_S_PER_POINT / gauge->outlook.coulombs_per_percent;
+
+        state[CG_QUIET] = cg_max(CG_MOST_QUIET - size * size, 0.0f);
         cg_begin(&gauge->noise, state);
         state[CG_HEALTH] = gauge->new_health_percent;
     }

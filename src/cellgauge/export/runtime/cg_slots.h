@@ -30,6 +30,7 @@ enum {
     CG_CHARGE_LOST,
     CG_OFFSET,
     CG_GAIN,
+    CG_QUIET, /* from 0 to 1: how far the first reading vouches for the current sensor */
     CG_FACTORS,
     /* The recent discharge, and the charge at which it ends by the model and by observation. */
     CG_LOAD_A = CG_FACTORS + CG_COVARIANCE_SIZE,

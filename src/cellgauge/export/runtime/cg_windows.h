@@ -7,6 +7,7 @@
 
 #define CG_UPDATE_MS 10000.0f
 #define CG_OLDEST_S 20000.0f
+#define CG_QUIET_MS 268435456.0f
 
 static inline int cg_has_started(const float *state) { return state[CG_STARTED] != 0.0f; }
 
@@ -77,6 +78,7 @@ static inline float *cg_shared_inputs(const float *state, const cg_input *in, fl
 static inline void cg_restart(float *state)
 {
     state[CG_STARTED] = state[CG_KEEP] = 1.0f;
+    state[CG_QUIET] = cg_max(state[CG_QUIET] - state[CG_TICK_MS] / CG_QUIET_MS, 0.0f);
     state[CG_TICK_MS] = state[CG_COUNTED_S] = state[CG_MOVED] = 0.0f;
 }
 
