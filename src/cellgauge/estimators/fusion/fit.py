@@ -18,13 +18,13 @@ from cellgauge.estimators.fusion.forecasts import TO_EMPTY, TO_FULL, fit_forecas
 from cellgauge.estimators.fusion.power_ons import MOST_UPDATES, draw, power_on_of
 from cellgauge.estimators.fusion.service import Service
 from cellgauge.estimators.fusion.slots import BAND
-from cellgauge.estimators.kernel import SOC
+from cellgauge.estimators.kernel import SOC, Kernel
 from cellgauge.estimators.samples import Sensor
 from cellgauge.estimators.training import Training
 from cellgauge.estimators.tuning import Trial, trials
 from cellgauge.fitting.through_filter import PowerOn, Schedule, train_through_filter
 
-COVERAGE, MOST_COVERAGE = 0.95, 0.99
+COVERAGE = 0.95
 # Of a sensor's range in training: this much beyond it is still no cause for the flag.
 RANGE_MARGIN = 0.03
 LEAST_MARGINS: dict[Sensor, float] = {"voltage_v": 0.01, "current_a": 0.001, "temperature_c": 2.0}
@@ -114,19 +114,20 @@ def _trained_ranges(gauge: Fusion, training: Training) -> dict[Sensor, tuple[flo
 
 
 def _calibrated(gauge: Fusion, groups: list[list[Trial]]) -> Fusion:
-    """Scale the band so that it holds COVERAGE of the rows, each scenario weighing the same."""
-    kernel, ratios, weights = gauge.kernel(), [], []
-    for group in groups:
-        for trial in group:
-            trace = kernel.trace(trial.samples)[trial.scored]
-            ratios.append(np.abs(trace[:, 0] - trial.soc_percent) / trace[:, BAND - SOC])
-            weights.append(np.full(len(trace), 1 / (len(trace) * len(group))))
-    # As in conformal prediction: few cases understate the errors of the next one.
-    level = min(COVERAGE * (1 + 1 / len(ratios)), MOST_COVERAGE)
-    ratio = np.quantile(
-        np.concatenate(ratios), level, weights=np.concatenate(weights), method="inverted_cdf"
-    )
+    """Scale the band so that it holds COVERAGE of the rows in every scenario."""
+    ratio = max(_needed_widening(gauge.kernel(), group) for group in groups)
     band_scale = float(np.clip(round(gauge.noise.band_scale * ratio, 3), 0.1, 1000))
     return gauge.model_copy(
         update={"noise": gauge.noise.model_copy(update={"band_scale": band_scale})}
     )
+
+
+def _needed_widening(kernel: Kernel, group: list[Trial]) -> float:
+    """Each run weighs the same."""
+    ratios, weights = [], []
+    for trial in group:
+        trace = kernel.trace(trial.samples)[trial.scored]
+        ratios.append(np.abs(trace[:, 0] - trial.soc_percent) / trace[:, BAND - SOC])
+        weights.append(np.full(len(trace), 1 / len(trace)))
+    all_ratios, all_weights = np.concatenate(ratios), np.concatenate(weights)
+    return float(np.quantile(all_ratios, COVERAGE, weights=all_weights, method="inverted_cdf"))
