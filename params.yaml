@@ -1,4 +1,4 @@
-# The sample study. Its logs are simulated (see data/README.md), so quote no figure from it.
+# The sample study. Its logs are simulated with PyBaMM, so quote no figure from it.
 title: Simulated sample
 seed: 0
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -12,42 +14,110 @@ from typing import Any
 
 from cellgauge.errors import InputError
 
+# A draft, which is of no use once its writer is gone, and a folder that is just being replaced.
+DRAFT, PREVIOUS = ".partial-", ".previous-"
+
 
 def _beside(target: Path) -> Path:
     target.parent.mkdir(parents=True, exist_ok=True)
     # The name keeps its ending, from which writers tell the format.
-    return target.with_name(f".partial-{uuid.uuid4().hex[:8]}-{target.name}")
+    return target.with_name(f"{DRAFT}{uuid.uuid4().hex[:8]}-{target.name}")
+
+
+@contextmanager
+def _drafting(target: Path) -> Iterator[Path]:
+    draft = _beside(target)
+    try:
+        yield draft
+    except OSError as error:
+        # A full disk names no file, and a draft's name means nothing to the user.
+        if error.errno and (error.filename is None or DRAFT in str(error.filename)):
+            raise OSError(error.errno, os.strerror(error.errno), str(target)) from None
+        raise
+    finally:
+        _remove(draft)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _flush(draft: Path) -> None:
+    """Or a power cut could leave the new name on empty files."""
+    for path in (draft, *draft.rglob("*")):
+        if path.is_file():
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
 
 
 @contextmanager
 def replacing_file(target: Path) -> Iterator[Path]:
     """Yield a path to write, which becomes `target` if the block succeeds."""
-    if target.is_dir():
-        raise InputError(f"{target}: this is a folder. Give the name of a file to write.")
-    draft = _beside(target)
-    try:
+    if target.exists() and not target.is_file():
+        what = "a folder" if target.is_dir() else "a device or a pipe"
+        raise InputError(f"{target}: this is {what}. Give the name of a file to write.")
+    with _drafting(target) as draft:
         yield draft
+        _flush(draft)
         draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 @contextmanager
 def replacing_folder(target: Path) -> Iterator[Path]:
     """Yield an empty folder to fill, which becomes `target` if the block succeeds."""
     target = target.resolve()
-    draft, previous = _beside(target), _beside(target)
-    draft.mkdir()
-    try:
+    previous = target.with_name(PREVIOUS + target.name)
+    _settle(previous)
+    with _drafting(target) as draft:
+        draft.mkdir()
         yield draft
+        _flush(draft)
+        try:
+            if target.exists():
+                target.rename(previous)
+            draft.rename(target)
+        finally:
+            _settle(previous)
+
+
+def _settle(previous: Path) -> None:
+    """Put a folder back if its successor never arrived, and drop it otherwise."""
+    if previous.exists():
+        target = previous.with_name(previous.name.removeprefix(PREVIOUS))
         if target.exists():
-            target.rename(previous)
-        draft.rename(target)
-    finally:
-        if previous.exists() and not target.exists():
+            # Renamed first, so that half a folder is never put back.
+            _remove(previous.rename(_beside(target)))
+        else:
             previous.rename(target)
-        shutil.rmtree(draft, ignore_errors=True)
-        shutil.rmtree(previous, ignore_errors=True)
+
+
+@contextmanager
+def adding_to_folder(target: Path) -> Iterator[Path]:
+    """Yield an empty folder, whose content joins `target`. What is already there stays."""
+    with _drafting(target / "new" if target.exists() else target) as draft:
+        draft.mkdir()
+        yield draft
+        _flush(draft)
+        _move_missing(draft, target)
+
+
+def _move_missing(source: Path, target: Path) -> None:
+    if not target.exists():
+        source.rename(target)
+    elif source.is_dir():
+        for path in sorted(source.iterdir()):
+            _move_missing(path, target / path.name)
+
+
+def tidy(folder: Path) -> None:
+    """Undo what a killed writer left in `folder`. No other may be at work there."""
+    for path in list(folder.glob(f"{PREVIOUS}*")):
+        _settle(path)
+    for path in list(folder.glob(f"{DRAFT}{'[0-9a-f]' * 8}-*")):
+        _remove(path)
 
 
 def write_text(target: Path, text: str) -> None:
@@ -74,6 +144,11 @@ def read_json(path: Path, remedy: str) -> Any:
         raise InputError(f"{place}: not valid JSON ({error.msg}). {remedy}") from None
     except (UnicodeDecodeError, RecursionError):
         raise InputError(f"{path}: not a JSON text. {remedy}") from None
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
 
 
 def refuse_overwriting_inputs(output: Path, *inputs: Path) -> None:

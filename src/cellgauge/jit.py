@@ -2,28 +2,55 @@
 
 from __future__ import annotations
 
+import pickle
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 from platformdirs import user_cache_path
 
+from cellgauge.cache import Cache
 from cellgauge.source_hash import source_hash
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+class _Compiled(NullCache):  # type: ignore[misc]
+    """In place of numba's own cache, which would run a damaged file and fail on a full disk.
+
+    It also sees only a function's own file, and would keep an old copy of what that calls.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        root = Path(numba.config.CACHE_DIR or user_cache_path("cellgauge"))
+        self._cache = Cache(root / source_hash()[:16])
+        self._name = (function.__module__, function.__qualname__, sys.version, numba.__version__)
+
+    def load_overload(self, types: Any, context: Any) -> Any:
+        context.refresh()
+        stored = self._cache.get(self._key(types, context.codegen()))
+        if stored is None:
+            return None
+        stored_types, parts = pickle.loads(stored)
+        # The key holds the types' names, which two named tuples may share.
+        return CompileResult._rebuild(context, *parts) if stored_types == types else None
+
+    def save_overload(self, types: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:
+            self._cache.put(self._key(types, result.codegen), dumps((types, result._reduce())))
+
+    def _key(self, types: Any, codegen: Any) -> str:
+        return repr((self._name, types, codegen.magic_tuple(), numba.config.BOUNDSCHECK))
+
+
 def jit(function: F) -> F:
     """The function must allocate nothing, like its twin in C."""
-    # numba checks only a function's own file, and would keep an old copy of what it calls.
-    # A folder per version of the whole package cannot go stale.
-    chosen = numba.config.CACHE_DIR
-    root = Path(chosen) if chosen else user_cache_path("cellgauge")
-    numba.config.CACHE_DIR = str(root / source_hash()[:16])
-    try:
-        # Without the runtime (_nrt), passing tables to a step costs no reference counting.
-        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-        return cast(F, compiler(function))
-    finally:
-        numba.config.CACHE_DIR = chosen
+    # Without the runtime (_nrt), passing tables to a step costs no reference counting.
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
+    dispatcher._cache = _Compiled(function)
+    return cast(F, dispatcher)

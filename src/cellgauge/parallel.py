@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from cellgauge import terminal
 from cellgauge.errors import CheckError, InputError, import_extra
 from cellgauge.source_hash import source_hash
+from cellgauge.workers import on_local_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,21 +31,15 @@ def mapped(
     heavy: bool,
     packed: Callable[[Item], Callable[[], Result]] | None = None,
 ) -> Iterator[Result]:
-    """Results in order. Only `heavy` work repays starting processes; the rest uses threads.
+    """Results in order. `heavy` is as for `on_local_cores`.
 
     `packed` makes an item's job into a call that needs no file of this machine. Only work that
     has it goes to a `cluster`.
     """
-    import joblib
-
     if packed and (client := _client.get()):
         results = _on_cluster(client, map(packed, items))
     else:
-        workers = max(1, min(len(items), joblib.cpu_count()))
-        pool = joblib.Parallel(
-            workers, prefer="processes" if heavy else "threads", return_as="generator"
-        )
-        results = pool(joblib.delayed(job)(item) for item in items)
+        results = on_local_cores(job, items, heavy=heavy)
     with terminal.progress() as progress:
         yield from progress.track(results, total=len(items), description=description)
 

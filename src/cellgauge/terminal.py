@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import os
+import shlex
+import subprocess
 import sys
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -25,6 +29,11 @@ def say(text: str = "") -> None:
 
 def warn(text: str) -> None:
     _console(stderr=True).print(f"Warning: {text}", style="yellow", soft_wrap=True)
+
+
+def quoted(path: Path) -> str:
+    """As it must be typed in a command."""
+    return subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path))
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -117,6 +117,29 @@ def test_bad_input_writes_nothing(logs, tmp_path, capsys, arguments, capacity_ah
     assert not (tmp_path / "study").exists()
 
 
+@pytest.mark.parametrize("has_extras", [True, False])
+def test_the_sample_lists_only_what_the_extras_can_run(tmp_path, monkeypatch, has_extras):
+    monkeypatch.setattr("cellgauge.study.starter.sample.find_spec", lambda _: has_extras)
+    assert run_cli("init", "--sample", tmp_path / "new") == 0
+    models = load_params(tmp_path / "new" / "params.yaml").models
+    assert ("adam_ann" in models, bool(models["gauge"].targets)) == (has_extras, has_extras)
+    assert run_cli("stage", "ingest", "--study", tmp_path / "new") == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "--logs is missing"),
+        (["--logs", "logs"], "--capacity-ah is missing"),
+        (["--sample", "--capacity-ah", "2"], "Leave out the other options"),
+    ],
+)
+def test_init_takes_either_logs_and_a_capacity_or_the_sample(tmp_path, capsys, arguments, message):
+    assert run_cli("init", tmp_path / "new", *arguments) == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "new").exists()
+
+
 def test_an_existing_study_is_not_overwritten(logs, tmp_path):
     (tmp_path / "params.yaml").write_text("mine")
     before = snapshot(tmp_path)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import shutil
 import tempfile
@@ -23,7 +22,7 @@ from cellgauge.export.c_source import write_c
 from cellgauge.export.fixed.kernel import has_fixed
 from cellgauge.export.replays import Replay, load_replays, replays_of, save_replays
 from cellgauge.export.verify import C_FIXED, C, Verdict, engines_of, onnx_path, open_engine, verify
-from cellgauge.files import replacing_folder, write_json
+from cellgauge.files import replacing_folder, sha256_of, write_json
 
 MANIFEST, MODEL, REPLAYS = "manifest.json", "model.json", "replay.parquet"
 
@@ -124,7 +123,7 @@ def check_replaceable(folder: Path, force: bool) -> None:
         return
     for path in _files(folder):
         name = path.relative_to(folder).as_posix()
-        if not (ours and name == MANIFEST) and (name not in ours or ours[name] != _hash(path)):
+        if not (ours and name == MANIFEST) and (name not in ours or ours[name] != sha256_of(path)):
             raise InputError(
                 f"{folder}: `{name}` is yours or was edited, and exporting replaces the whole "
                 f"folder. Choose a new folder{', or add --force' if ours else ''}."
@@ -136,8 +135,4 @@ def _files(folder: Path) -> Iterator[Path]:
 
 
 def _hashes(folder: Path) -> dict[str, str]:
-    return {path.relative_to(folder).as_posix(): _hash(path) for path in sorted(_files(folder))}
-
-
-def _hash(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+    return {path.relative_to(folder).as_posix(): sha256_of(path) for path in sorted(_files(folder))}

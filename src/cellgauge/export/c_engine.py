@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import importlib.util
 import os
 import shlex
@@ -23,6 +24,7 @@ from cellgauge.estimators.samples import Readings
 from cellgauge.export.c_source import render
 
 NO_COMPILER = "No C compiler was found. Install gcc or clang, run `pip install ziglang`, or set CC."
+LEAST_FREE_BYTES = 2**20
 
 
 def find_compiler() -> list[str] | None:
@@ -74,6 +76,10 @@ def _call(command: list[object], verb: str) -> None:
     result = subprocess.run(list(map(str, command)), capture_output=True, check=False)
     if result.returncode:
         output = result.stderr.decode(errors="replace").strip()[:2000]
+        scratch = tempfile.gettempdir()
+        # No fault of the C, so no reason to export without it.
+        if shutil.disk_usage(scratch).free < LEAST_FREE_BYTES or "No space left" in output:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), scratch)
         raise CheckError(
             f"The C does not {verb} (exit code {result.returncode}). If it was edited, export the "
             f"model again; if not, check the compiler that CC names.\n{output}"

@@ -21,8 +21,9 @@ from pydantic import Field, field_validator, model_validator
 
 from cellgauge import terminal
 from cellgauge.errors import InputError
-from cellgauge.files import replacing_file
+from cellgauge.files import replacing_file, sha256_of, tidy
 from cellgauge.schema import Record, parse, read_yaml
+from cellgauge.study.lock import locked
 
 # The waits between attempts: long enough for a hiccup, short enough to tell soon of no network.
 RETRY_WAITS_S = (1.0, 3.0)
@@ -105,18 +106,16 @@ def fetch(study: Path, source: Path | None = None) -> None:
     sources = read_sources(study)
     raw = study / "data" / "raw"
     terminal.say(f"Credit: {sources.credit}\nLicence: {sources.licence}")
-    missing = _missing(sources.files, raw)
-    with _supplier(sources, source) as supply, terminal.progress() as progress:
+    with locked(study), _supplier(sources, source) as supply, terminal.progress() as progress:
+        missing = _missing(sources.files, raw)
+        for folder in {(raw / file.path).parent for file in missing}:
+            tidy(folder)
         for file in progress.track(missing, description="Fetching"):
             with _reporting(raw / file.path), replacing_file(raw / file.path) as draft:
                 supply(file, draft)
     verb = "downloaded" if source is None else "copied"
     kept = len(sources.files) - len(missing)
     terminal.say(f"{raw}: {len(missing)} {verb}, {kept} already there. Every SHA-256 matches.")
-
-
-def _sha256(path: Path) -> str:
-    return str(pooch.file_hash(str(path), alg="sha256"))
 
 
 @contextmanager
@@ -138,7 +137,7 @@ def _missing(files: Sequence[SourceFile], raw: Path) -> list[SourceFile]:
         with _reporting(target):
             if not target.exists():
                 missing.append(file)
-            elif not target.is_file() or _sha256(target) != file.sha256:
+            elif not target.is_file() or sha256_of(target) != file.sha256:
                 changed.append(target)
     if changed:
         raise InputError(
@@ -188,7 +187,7 @@ def _attempt(file: SourceFile, url: str, draft: Path) -> tuple[str | None, bool]
             if not hasattr(error, "response"):
                 raise
             return _network_fault(error, error.response)
-    if (found := _sha256(draft)) != file.sha256:
+    if (found := sha256_of(draft)) != file.sha256:
         return f"what arrived has the SHA-256 {found}, not {file.sha256}", True
     return None, False
 
@@ -230,7 +229,7 @@ def _copy(source: Path, names: list[str], opener: Opener, file: SourceFile, draf
         except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
             fault = f"{source}: `{name}` cannot be copied ({error})"
             continue
-        if (found := _sha256(draft)) == file.sha256:
+        if (found := sha256_of(draft)) == file.sha256:
             return
         fault = f"{source}: `{name}` has the SHA-256 {found}, not {file.sha256}"
     raise InputError(

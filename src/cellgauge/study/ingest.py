@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +14,7 @@ import pandas as pd
 
 from cellgauge import terminal
 from cellgauge.errors import InputError
-from cellgauge.files import read_bytes
+from cellgauge.files import read_bytes, sha256_of
 from cellgauge.logs.joining import join_readings
 from cellgauge.logs.reader import read_file
 from cellgauge.parallel import mapped
@@ -75,7 +74,9 @@ def find_sources(study: Study) -> Iterator[Source]:
 
 def _no_match(study: Study, place: str, pattern: str) -> NoReturn:
     folder, fetched = study.root / study.params.logs.folder, (study.root / "sources.yaml").exists()
-    remedy = f"Run `cellgauge fetch {study.root}`." if fetched else "Correct the path."
+    remedy = (
+        f"Run `cellgauge fetch {terminal.quoted(study.root)}`." if fetched else "Correct the path."
+    )
     raise InputError(
         f"{study.params_file}: {place}: no file in {folder} matches `{pattern}`. {remedy}"
     )
@@ -140,8 +141,3 @@ def _read_copies(source: Source, contents: list[bytes]) -> tuple[Facts, pd.DataF
             for name, copy in copies.items():
                 message = message.replace(str(copy), str(source.files[name]))
             raise InputError(message) from None
-
-
-def sha256_of(path: Path) -> str:
-    with path.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()

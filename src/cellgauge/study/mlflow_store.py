@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import logging
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +16,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from cellgauge.errors import InputError
+from cellgauge.files import replacing_file
 
 NO_TELEMETRY = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true"}
 # By default MLflow tries a dead server for minutes.
@@ -25,9 +29,10 @@ DEFAULTS = {
     "MLFLOW_UV_AUTO_DETECT": "false",
 }
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
+PARENT = "mlflow.parentRunId"
 TRACK_AGAIN = (
-    "Models, exports and metrics are complete. Check the store and MLFLOW_TRACKING_URI, then run "
-    "`cellgauge stage track`."
+    "Models, exports and metrics are complete. Check MLFLOW_TRACKING_URI and the free space, or "
+    f"move a damaged {DATABASE} away. Then run `cellgauge stage track`."
 )
 
 
@@ -55,15 +60,30 @@ def client_for(root: Path, remedy: str = TRACK_AGAIN) -> Iterator[Any]:
     """An MlflowClient, whose failures become one message."""
     os.environ.update(DEFAULTS | dict(os.environ) | NO_TELEMETRY)
     import mlflow
+    from sqlalchemy.exc import SADeprecationWarning, SQLAlchemyError
 
     for chatty in ("mlflow", "alembic", "urllib3"):
         logging.getLogger(chatty).setLevel(logging.ERROR)
+    # They speak of MLflow's own code, which no user can mend.
+    warnings.filterwarnings("ignore", category=SADeprecationWarning)
     uri = tracking_uri(root)
     try:
+        if uri == own_uri(root) and not (root / DATABASE).exists():
+            _create_database(root / DATABASE)
         yield mlflow.MlflowClient(uri)
-    except mlflow.exceptions.MlflowException as error:
+    except (mlflow.exceptions.MlflowException, SQLAlchemyError) as error:
         cause = str(error).splitlines()[0].replace(uri, without_password(uri))[:300]
         raise InputError(f"MLflow at {without_password(uri)} failed: {cause}\n{remedy}") from None
+
+
+def _create_database(path: Path) -> None:
+    """Elsewhere first: MLflow never recovers from a database that it left half made."""
+    import mlflow
+
+    with tempfile.TemporaryDirectory(prefix="cellgauge-", ignore_cleanup_errors=True) as scratch:
+        mlflow.MlflowClient(own_uri(Path(scratch))).search_experiments()
+        with replacing_file(path) as draft:
+            shutil.copyfile(Path(scratch, DATABASE), draft)
 
 
 def experiment_id(client: Any, root: Path, name: str) -> str:

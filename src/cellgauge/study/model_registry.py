@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import re
 import tempfile
 from collections.abc import Mapping
@@ -17,6 +16,7 @@ from cellgauge.estimators.model import load_model
 from cellgauge.export import bundle
 from cellgauge.export.replays import load_replays
 from cellgauge.export.verify import Verdict
+from cellgauge.files import sha256_of
 from cellgauge.study.mlflow_store import client_for, require_store
 from cellgauge.study.pyfunc import DATA
 
@@ -89,7 +89,7 @@ def _checked_hashes(uri: str, data: Path) -> dict[str, str]:
         raise InputError(f"{uri}: not a model that cellgauge logged. Check the name.")
     for name in recorded.keys() & {bundle.MODEL, bundle.REPLAYS}:
         path = data / name
-        if not path.is_file() or hashlib.sha256(path.read_bytes()).hexdigest() != recorded[name]:
+        if not path.is_file() or sha256_of(path) != recorded[name]:
             raise CheckError(
                 f"{uri}: its `{name}` is not the file that was logged. Restore MLflow's artifacts, "
                 "or export the study's own file from models/."

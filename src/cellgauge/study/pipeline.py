@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
 
 from cellgauge import terminal
 from cellgauge.errors import InputError, suggestion
 from cellgauge.files import write_text
 from cellgauge.source_hash import source_hash
 from cellgauge.study.folder import Study
+from cellgauge.study.lock import locked
+from cellgauge.workers import on_local_cores
 
 # Stage → the module that has a function of that name.
 STAGES = {
@@ -41,6 +45,17 @@ def run_stage(study: Study, stage: str, model: str | None = None) -> None:
     """A stage that works per model does all of them, unless `model` names one."""
     if stage not in STAGES:
         raise InputError(f"`{stage}` is not a stage. {suggestion(stage, STAGES)}")
+    with _working_on(study):
+        _run_stage(study, stage, model)
+
+
+def _working_on(study: Study) -> AbstractContextManager[None]:
+    # Read first, so that a folder that is no study gets no lock file.
+    _ = study.params
+    return locked(study.root)
+
+
+def _run_stage(study: Study, stage: str, model: str | None = None) -> None:
     function = getattr(importlib.import_module(f"{__package__}.{STAGES[stage]}"), stage)
     if stage in PER_MODEL:
         _for_each(function, study, [model] if model else list(study.params.models))
@@ -55,19 +70,18 @@ def _for_each(function: Callable[[Study, str], None], study: Study, names: list[
         for name in names:
             function(study, name)
         return
-    import joblib
-
     # Always on this computer, since each job reads and writes the study's folder.
-    workers = min(joblib.cpu_count(), MOST_WORKERS)
-    joblib.Parallel(workers, backend="loky")(joblib.delayed(function)(study, n) for n in names)
+    job = partial(function, study)
+    list(on_local_cores(job, names, heavy=True, most_workers=MOST_WORKERS))
 
 
 def run_study(study: Study) -> None:
-    for stage in STAGES:
-        try:
-            run_stage(study, stage)
-        except (InputError, OSError):
-            # The results stand, whether or not MLflow took them.
-            if stage == "track":
-                run_stage(study, "summary")
-            raise
+    with _working_on(study):
+        for stage in STAGES:
+            try:
+                _run_stage(study, stage)
+            except (InputError, OSError):
+                # The results stand, whether or not MLflow took them.
+                if stage == "track":
+                    _run_stage(study, "summary")
+                raise

@@ -14,7 +14,7 @@ from cellgauge.errors import InputError
 from cellgauge.estimators.cell_model import CellModel
 from cellgauge.estimators.samples import Limits
 from cellgauge.estimators.training import Training
-from cellgauge.files import read_json, replacing_folder, write_json
+from cellgauge.files import read_json, replacing_folder, sha256_of, write_json
 from cellgauge.study.folder import Study, made_by
 
 INDEX = "index.json"
@@ -26,8 +26,9 @@ def save_tables(folder: Path, tables: Iterable[tuple[Facts, pd.DataFrame]]) -> N
     with replacing_folder(folder) as draft:
         index = []
         for number, (facts, table) in enumerate(tables):
-            index.append(facts | {"file": f"{number:04d}.parquet"})
-            table.to_parquet(draft / index[-1]["file"], index=False)
+            path = draft / f"{number:04d}.parquet"
+            table.to_parquet(path, index=False)
+            index.append(facts | {"file": path.name, "file_sha256": sha256_of(path)})
         write_json(draft / INDEX, index)
 
 
@@ -39,11 +40,12 @@ def load_index(folder: Path, stage: str) -> list[Facts]:
 def load_tables(folder: Path, stage: str) -> Iterator[tuple[Facts, pd.DataFrame]]:
     for facts in load_index(folder, stage):
         path = made_by(stage, folder / facts["file"])
-        try:
-            table = pd.read_parquet(path)
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path}: damaged ({error}). Run the study again.") from None
-        yield facts, table
+        # Parquet would read a flipped bit as another number.
+        if sha256_of(path) != facts.get("file_sha256"):
+            raise InputError(
+                f"{path}: damaged. Delete the folder {folder}, and run the study again."
+            )
+        yield facts, pd.read_parquet(path)
 
 
 def prepared_runs(study: Study) -> list[Run]:

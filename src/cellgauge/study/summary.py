@@ -37,7 +37,7 @@ def summary(study: Study) -> None:
     }
     for what, place in places.items():
         terminal.say(f"{what + ':':12}{place.resolve()}")
-    terminal.say(f"{'MLflow:':12}cellgauge ui {study.root.resolve()}")
+    terminal.say(f"{'MLflow:':12}cellgauge ui {terminal.quoted(study.root.resolve())}")
 
 
 def _verified(study: Study, name: str) -> str:

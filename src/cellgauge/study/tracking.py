@@ -17,13 +17,12 @@ from cellgauge.export.targets.check import recorded_figures
 from cellgauge.files import read_bytes, read_json, write_json
 from cellgauge.source_hash import source_hash
 from cellgauge.study.folder import Study, made_by
-from cellgauge.study.mlflow_store import client_for, experiment_id
+from cellgauge.study.mlflow_store import PARENT, client_for, experiment_id
 from cellgauge.study.model_registry import ALIAS, register, registered_name
 from cellgauge.study.pyfunc import log_model
 from cellgauge.study.store import data_hash
 
 FINGERPRINT = "cellgauge.fingerprint"
-PARENT = "mlflow.parentRunId"
 # The longest value that MLflow stores.
 MAX_PARAM_LENGTH = 6000
 

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from cellgauge import terminal
+from cellgauge.cache import Cache
 from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.fusion.base import FusionSettings
 from cellgauge.estimators.network import NetworkSettings
@@ -14,6 +15,7 @@ from cellgauge.export.targets.toolchain import find_toolchain, target_named
 from cellgauge.files import write_json
 from cellgauge.source_hash import source_hash
 from cellgauge.study.folder import Study
+from cellgauge.study.lock import locked
 from cellgauge.study.search import results, sizes, space
 from cellgauge.study.search.folds import make_folds
 from cellgauge.study.search.jobs import Memory, digest_of
@@ -40,7 +42,13 @@ class Request:
 
 
 def search(study: Study, request: Request) -> None:
-    params, own = study.params, _searchable(study, request)
+    own = _searchable(study, request)
+    with locked(study.root):
+        _search(study, request, own)
+
+
+def _search(study: Study, request: Request, own: Searchable) -> None:
+    params = study.params
     bench = _bench(study, request, own)
     folds = make_folds(bench.training, request.by, request.folds, params.split.validation_fraction)
     sized = _sized(bench, own, request)
@@ -95,7 +103,7 @@ def _bench(study: Study, request: Request, own: Searchable) -> Bench:
         training = replace(training, identified=study.cell_model())
     shared = study.params.model_dump_json(exclude={"models", "title"})
     memory = Memory(
-        study.report("search") / "fits",
+        Cache(study.report("search") / "fits"),
         digest_of(training) + shared + source_hash(),
         sum(len(run.table) for run in training.runs),
     )

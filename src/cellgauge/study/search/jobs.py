@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import hashlib
+import json
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from cellgauge.errors import InputError
+from cellgauge.cache import Cache
 from cellgauge.estimators.base import Settings
 from cellgauge.estimators.identify import Identify, identify
 from cellgauge.estimators.train import train_model
 from cellgauge.estimators.training import Training
-from cellgauge.files import read_json, write_json
 from cellgauge.parallel import mapped
 from cellgauge.study.search.folds import CaseErrors, Fold
 
@@ -44,7 +42,7 @@ class Outcome:
 class Memory:
     """Results on disk, for one state of the data, the study's settings and the code."""
 
-    folder: Path
+    cache: Cache
     state: str
     rows: int
 
@@ -59,16 +57,12 @@ class Memory:
                 for job, outcome in zip(due, results, strict=True):
                     found[job.key] = outcome
                     if outcome.failure is None:
-                        write_json(self._file(job), {"value": outcome.value})
+                        self.cache.put(self.state + job.key, json.dumps(outcome.value).encode())
         return [known for job in jobs if (known := found[job.key])]
 
-    def _file(self, job: Job) -> Path:
-        return self.folder / f"{hashlib.sha256((self.state + job.key).encode()).hexdigest()}.json"
-
     def _recall(self, job: Job) -> Outcome | None:
-        with suppress(InputError, KeyError, TypeError):
-            return Outcome(read_json(self._file(job), "")["value"])
-        return None
+        stored = self.cache.get(self.state + job.key)
+        return None if stored is None else Outcome(json.loads(stored))
 
 
 def digest_of(training: Training) -> str:

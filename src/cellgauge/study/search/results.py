@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import io
 import textwrap
 from collections.abc import Mapping
@@ -13,12 +12,13 @@ from ruamel.yaml import YAML
 
 from cellgauge import terminal
 from cellgauge.errors import InputError
+from cellgauge.files import sha256_of
 from cellgauge.study.folder import Study
-from cellgauge.study.mlflow_store import client_for, experiment_id
+from cellgauge.study.mlflow_store import PARENT, client_for, experiment_id
 from cellgauge.study.search.space import described, entry
 from cellgauge.study.search.trials import Trial
 
-FINGERPRINT, PARENT = "cellgauge.search", "mlflow.parentRunId"
+FINGERPRINT = "cellgauge.search"
 
 
 def facts(trial: Trial) -> dict[str, Any]:
@@ -52,7 +52,7 @@ def show(report: Mapping[str, Any], path: Path, model_file: Path) -> None:
 
 def record(study: Study, title: str, report: Mapping[str, Any], path: Path) -> None:
     """A run for the search, with a child for each trial. The same results are recorded once."""
-    tags = {FINGERPRINT: hashlib.sha256(path.read_bytes()).hexdigest()}
+    tags = {FINGERPRINT: sha256_of(path)}
     try:
         with client_for(study.root) as client:
             experiment = experiment_id(client, study.root, study.name)

@@ -18,19 +18,14 @@ from cellgauge.dataset.coverage import shortfalls
 from cellgauge.dataset.runs import Run
 from cellgauge.dataset.splits import assign
 from cellgauge.errors import InputError
-from cellgauge.files import replacing_folder, write_text
 from cellgauge.logs.columns import TIME
 from cellgauge.logs.options import ReadOptions
 from cellgauge.schema import parse
 from cellgauge.study.starter.gather import gather, matching, read_all
 from cellgauge.study.starter.models import inputs_for, models_for
 from cellgauge.study.starter.plan import Known, Plan, make_plan
+from cellgauge.study.starter.project import TEMPLATES, new_project, refuse_taken, tell_next
 
-TEMPLATES = Path(__file__).parents[1] / "templates"
-# What a study writes, now or when it runs. None of it may be the user's already.
-OWN_PATHS = ("params.yaml", "dvc.yaml", ".dvc", "data/raw", "models", "export", "reports")
-DVC_CONFIG = "[core]\n    no_scm = true\n    analytics = false\n    check_update = false\n"
-GIT_IGNORE = "/.dvc/cache/\n/.dvc/tmp/\n/data/\n/mlflow.db*\n/mlartifacts/\n/dvc_plots/\n"
 UNUSED = "unused"
 # A gauge gains nothing from faster samples, and training would take ten times as long.
 SAMPLE_PERIOD_S = 1
@@ -58,29 +53,12 @@ def create_study(
         plan = make_plan(logs, known, tests)
         # What the first run would refuse is refused now, before anything is written.
         assign(plan.runs, plan.split, seed=0)
-        _copy_logs(files, plan, folder / "data" / "raw")
-    write_project(folder, _params(plan, folder.resolve().name, options))
+        with new_project(folder, _params(plan, folder.resolve().name, options)) as raw:
+            _copy_logs(files, plan, raw)
     for one in found:
         for doubt in one.doubts:
             terminal.warn(f"{one.name}: {doubt}")
     _tell(plan, unread | plan.left_out, folder)
-
-
-def refuse_taken(folder: Path) -> None:
-    if folder.is_file():
-        raise InputError(f"{folder}: this is a file. Name the folder for the new study first.")
-    for name in OWN_PATHS:
-        if (folder / name).exists():
-            raise InputError(f"{folder / name}: already there. Give `init` a new folder.")
-
-
-def write_project(folder: Path, params: str) -> None:
-    write_text(folder / ".dvc" / "config", DVC_CONFIG)
-    # Under another name here, or DVC would take the package for a study.
-    write_text(folder / "dvc.yaml", (TEMPLATES / "pipeline.yaml").read_text(encoding="utf-8"))
-    if not (folder / ".gitignore").exists():
-        write_text(folder / ".gitignore", GIT_IGNORE)
-    write_text(folder / "params.yaml", params)
 
 
 def _place(run: Run, plan: Plan) -> str:
@@ -89,11 +67,10 @@ def _place(run: Run, plan: Plan) -> str:
 
 def _copy_logs(files: Mapping[str, Path], plan: Plan, raw: Path) -> None:
     places = {run.name: _place(run, plan) for run in plan.runs}
-    with replacing_folder(raw) as draft:
-        for name, path in files.items():
-            target = draft / places.get(name, UNUSED) / name
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(path, target)
+    for name, path in files.items():
+        target = raw / places.get(name, UNUSED) / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, target)
 
 
 def _params(plan: Plan, title: str, options: ReadOptions) -> str:
@@ -149,4 +126,4 @@ def _tell(plan: Plan, left_out: Mapping[str, str], folder: Path) -> None:
     terminal.say(f"Models: {', '.join(models_for(plan))}.")
     if gaps := list(shortfalls(plan.training, cell)):
         terminal.say("What the training logs lack:" + "".join(f"\n  - {gap}" for gap in gaps))
-    terminal.say(f"Wrote {folder / 'params.yaml'}. Next: cellgauge run {folder}")
+    tell_next(folder)

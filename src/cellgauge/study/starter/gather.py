@@ -15,11 +15,12 @@ from cellgauge.dataset.cleaning import Cleaning, clean
 from cellgauge.dataset.datasheet import rough_cell
 from cellgauge.dataset.runs import has_values
 from cellgauge.errors import InputError, located
+from cellgauge.files import sha256_of
 from cellgauge.logs.columns import CURRENT, VOLTAGE
 from cellgauge.logs.options import ReadOptions
 from cellgauge.logs.reader import read_file
 from cellgauge.parallel import mapped
-from cellgauge.study.ingest import is_hidden, is_much, sha256_of
+from cellgauge.study.ingest import is_hidden, is_much
 
 # Far more than any test campaign's archive, and less than most disks have free.
 MAX_UNPACKED_BYTES = 50 * 2**30

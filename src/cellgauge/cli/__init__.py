@@ -1,0 +1,76 @@
+"""The command line. Each command imports its own libraries, so that help comes at once."""
+
+from __future__ import annotations
+
+import atexit
+import gc
+import io
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from cellgauge import __version__
+from cellgauge.cli import logs, models, studies
+from cellgauge.cli.exits import errors_as_exits, interruptible
+from cellgauge.cli.options import spelled_out
+
+app = typer.Typer(
+    help="From battery cycler logs to a verified state-of-charge gauge for a microcontroller.",
+    epilog="Exit codes: 0 done, 1 failed check, 2 bad input, 130 interrupted.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    logs.inspect,
+    logs.convert,
+    studies.init,
+    studies.fetch,
+    studies.run,
+    studies.stage,
+    studies.search,
+    studies.ui,
+    models.predict,
+    models.export,
+    models.verify,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"cellgauge {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    from cellgauge import terminal
+
+    terminal.warn(str(message))
+
+
+def main() -> None:
+    # DVC starts a process per stage. Sweeping the libraries' objects for cycles, at import and
+    # at exit, would take a quarter of its time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    for stream in (sys.stdout, sys.stderr):
+        # A terminal that lacks ° or Ω is no reason to fail.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = _show_warning
+    with interruptible(), errors_as_exits():
+        app(spelled_out(sys.argv[1:]), prog_name="cellgauge")

@@ -1,0 +1,48 @@
+"""The files of a new study, which appear together or not at all."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cellgauge import terminal
+from cellgauge.errors import InputError
+from cellgauge.files import adding_to_folder, write_text
+from cellgauge.study.lock import LOCK
+
+TEMPLATES = Path(__file__).parents[1] / "templates"
+# What a study writes, now or when it runs. None of it may be the user's already.
+OWN_PATHS = (
+    *("params.yaml", "dvc.yaml", ".dvc", "models", "export", "reports"),
+    *("data/raw", "data/ingested", "data/prepared", "data/cell_model.json", "data/code.sha256"),
+)
+DVC_CONFIG = "[core]\n    no_scm = true\n    analytics = false\n    check_update = false\n"
+NOT_IN_GIT = (".dvc/cache/", ".dvc/tmp/", "data/", "mlflow.db*", "mlartifacts/", "dvc_plots/", LOCK)
+
+
+def refuse_taken(folder: Path) -> None:
+    for path in (folder, folder / "data"):
+        if path.is_file():
+            raise InputError(f"{path}: this is a file. Give `init` a new folder.")
+    for name in OWN_PATHS:
+        if (folder / name).exists() or (folder / name).is_symlink():
+            raise InputError(f"{folder / name}: already there. Give `init` a new folder.")
+
+
+@contextmanager
+def new_project(folder: Path, params: str) -> Iterator[Path]:
+    """Yield the place for the logs."""
+    with adding_to_folder(folder) as draft:
+        yield draft / "data" / "raw"
+        write_text(draft / ".dvc" / "config", DVC_CONFIG)
+        # Under another name here, or DVC would take the package for a study.
+        write_text(draft / "dvc.yaml", (TEMPLATES / "pipeline.yaml").read_text(encoding="utf-8"))
+        write_text(draft / ".gitignore", "".join(f"/{name}\n" for name in NOT_IN_GIT))
+        write_text(draft / "params.yaml", params)
+        # Again, since reading the logs takes a while.
+        refuse_taken(folder)
+
+
+def tell_next(folder: Path) -> None:
+    terminal.say(f"Wrote {folder / 'params.yaml'}. Next: cellgauge run {terminal.quoted(folder)}")
