@@ -11,7 +11,7 @@ from cellgauge.arrays import Floats
 from cellgauge.estimators.base import Fit
 from cellgauge.estimators.full_charge import FullCharge, Taper, is_full
 from cellgauge.estimators.fusion import filtering, service, windows
-from cellgauge.estimators.fusion.base import Fusion, FusionSettings, note_update
+from cellgauge.estimators.fusion.base import Fusion, FusionSettings, PowerOns, Steps, note_update
 from cellgauge.estimators.fusion.slots import (
     AMPS,
     CHARGE,
@@ -209,6 +209,9 @@ def survey(constants: Constants, state: Floats, samples: Samples, table: Floats)
 
 class GaugeSettings(FusionSettings):
     kind: Literal["gauge"] = "gauge"
+    # Sensor errors take longer to learn than the voltage alone.
+    steps: Steps = 15_000
+    power_ons: PowerOns = 6000
 
     def fit(self, training: Training) -> Fit:
         from cellgauge.estimators.fusion.fit import fit_fusion

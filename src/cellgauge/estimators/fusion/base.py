@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -91,13 +91,17 @@ def note_update(
     step[filter_pass.DOUBT] = 1 - state[QUIET]
 
 
+Steps = Annotated[int, Field(ge=1, le=1_000_000)]
+PowerOns = Annotated[int, Field(ge=10, le=100_000)]
+
+
 class FusionSettings(Settings):
     hidden: int = Field(default=12, ge=1, le=64)
-    steps: int = Field(default=5000, ge=1, le=1_000_000)
+    steps: Steps = 5000
     """Of Adam, each on a batch of power-ons."""
     learning_rate: float = Field(default=0.02, gt=0, le=1)
     weight_decay: float = Field(default=0.003, ge=0, le=1)
-    power_ons: int = Field(default=3000, ge=10, le=100_000)
+    power_ons: PowerOns = 3000
     """How many starts are drawn from the training runs."""
     simulated_runs: float = Field(default=4.0, ge=0, le=1000)
     """Discharges simulated from the cell model weigh as much as this many measured ones."""
