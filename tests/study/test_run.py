@@ -96,6 +96,14 @@ def test_the_tracking_uri_is_honoured(study, tmp_path, monkeypatch):
     assert not (study / "mlflow.db").exists()
 
 
+@pytest.mark.parametrize("name", ["why?", "my%20cell"])
+def test_a_path_that_mlflow_would_misread_gets_no_database_elsewhere(study, capsys, name):
+    study = study.rename(study.with_name(name))
+    assert run_cli("stage", "track", "--study", study) == 2
+    assert "Rename the folder" in capsys.readouterr().err
+    assert list(study.parent.iterdir()) == [study]
+
+
 @needs_compiler
 def test_predict_gives_the_same_on_every_engine(finished, tmp_path):
     model, log = finished / "models" / "split_ann.json", finished / "logs" / "test.csv"

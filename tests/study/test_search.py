@@ -72,6 +72,25 @@ def test_the_printed_entry_trains_to_the_winner_which_fits(study, capsys):
     assert size == report["winner"]["flash_bytes"] <= 2000
 
 
+def test_a_gauge_is_searched_with_a_cell_model_for_each_fold(study):
+    entry = "  tiny: {kind: voltage_gauge, steps: 30, power_ons: 20}\n"
+    (study / "params.yaml").write_text(QUICK + entry)
+    assert run_cli("stage", "identify", "--study", study) == 0
+    asked = ["--model", "tiny", "--flash-bytes", 16384, "--trials", 2, "--folds", 2]
+    assert run_cli("search", study, *asked) == 0
+    report = json.loads((study / "reports/search/tiny-cortex-m4f-16384.json").read_text())
+    assert [trial["failure"] for trial in report["trials"]] == [None, None]
+    assert report["winner"]["rmse"] == min(trial["rmse"] for trial in report["trials"])
+    assert report["winner"]["flash_bytes"] <= 16384
+
+
+def test_a_damaged_fit_is_made_again(study):
+    first = search(study)
+    for path in (study / "reports/search/fits").iterdir():
+        path.write_bytes(path.read_bytes().replace(b"1", b"2"))
+    assert search(study) == first
+
+
 def test_the_size_named_when_nothing_fits_is_enough(study, capsys):
     needed = search(study, budget=100, code=1)["trials"][0]["flash_bytes"]
     assert f"needs {needed:,} bytes" in capsys.readouterr().err

@@ -40,10 +40,12 @@ def inspect(
         show(facts)
     if plot is not None:
         from cellgauge.evaluation.log_plot import plot_log
+        from cellgauge.files import refuse_overwriting_inputs
 
         picture = Path(plot or f"{log_files[0].name}.png")
         if not picture.name.lower().endswith(PICTURE_ENDINGS):
             raise InputError(f"{picture}: end the name in one of {', '.join(PICTURE_ENDINGS)}.")
+        refuse_overwriting_inputs(picture, *log_files)
         plot_log(log_files[0].name, reading.table, picture)
         print(f"Drew {picture}.", file=sys.stderr)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -41,7 +42,15 @@ def own_uri(root: Path) -> str:
 
 
 def tracking_uri(root: Path) -> str:
-    return os.environ.get("MLFLOW_TRACKING_URI") or own_uri(root)
+    if given := os.environ.get("MLFLOW_TRACKING_URI"):
+        return given
+    # In a URI these mean something else, and the database would be made in another place.
+    if found := re.search(r"\?|%[0-9a-fA-F]{2}", str(root.resolve())):
+        raise InputError(
+            f"{root.resolve()}: MLflow cannot keep its runs in a path that holds `{found[0]}`. "
+            "Rename the folder, or set MLFLOW_TRACKING_URI."
+        )
+    return own_uri(root)
 
 
 def without_password(uri: str) -> str:
@@ -63,7 +72,7 @@ def client_for(root: Path, remedy: str = TRACK_AGAIN) -> Iterator[Any]:
     from sqlalchemy.exc import SADeprecationWarning, SQLAlchemyError
 
     for chatty in ("mlflow", "alembic", "urllib3"):
-        logging.getLogger(chatty).setLevel(logging.ERROR)
+        logging.getLogger(chatty).setLevel(logging.CRITICAL)
     # They speak of MLflow's own code, which no user can mend.
     warnings.filterwarnings("ignore", category=SADeprecationWarning)
     uri = tracking_uri(root)
