@@ -10,8 +10,9 @@ from urllib.parse import unquote
 import pytest
 
 from cellgauge.errors import InputError
-from cellgauge.study import fetch as fetching
-from cellgauge.study.fetch import fetch, read_sources
+from cellgauge.study import download
+from cellgauge.study.fetch import fetch
+from cellgauge.study.sources import read_sources
 
 PIPELINES = Path(__file__).resolve().parents[2] / "pipelines"
 FIRST, SECOND = "cell 1/25 °C #1.csv", "cell2/run.bin"
@@ -47,7 +48,7 @@ def server(monkeypatch):
     # A developer's proxy must not see these requests.
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    monkeypatch.setattr(fetching, "RETRY_WAITS_S", (0.0, 0.0))
+    monkeypatch.setattr(download, "RETRY_WAITS_S", (0.0, 0.0))
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.faults = [], {}
         server.url = f"http://127.0.0.1:{server.server_port}"
