@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import fnmatch
+import shutil
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from cellgauge.errors import InputError, located
 from cellgauge.files import sha256_of
 from cellgauge.logs.columns import CURRENT, VOLTAGE
 from cellgauge.logs.options import ReadOptions
+from cellgauge.logs.packing import UNPACKING_ERRORS
 from cellgauge.logs.reader import read_file
 from cellgauge.parallel import mapped
 from cellgauge.study.ingest import is_hidden, is_much
@@ -44,7 +46,7 @@ def gather(paths: Sequence[Path], scratch: Path) -> dict[str, Path]:
         if not path.exists():
             raise InputError(f"{path}: no such file or folder. Check `--logs`.")
         if path.is_file() and path.suffix.lower() == ".zip":
-            path = _unpacked(path, scratch / str(number) / path.stem)
+            path = _unpacked(path, scratch / str(number))
         root = path.resolve()
         top = root if root.is_dir() and len(paths) == 1 else root.parent
         for file in sorted(root.rglob("*")) if root.is_dir() else [root]:
@@ -57,21 +59,44 @@ def gather(paths: Sequence[Path], scratch: Path) -> dict[str, Path]:
     return files
 
 
-def _unpacked(path: Path, folder: Path) -> Path:
+def _unpacked(path: Path, scratch: Path) -> Path:
+    """Every member becomes a plain file under the folder that is returned, links included."""
+    folder = scratch / (path.stem if path.stem.strip(".") else "logs")
     try:
+        folder.mkdir(parents=True)
         with zipfile.ZipFile(path) as archive:
-            if (
-                size := sum(member.file_size for member in archive.infolist())
-            ) > MAX_UNPACKED_BYTES:
-                raise InputError(
-                    f"{path}: unpacks to {size / 2**30:.0f} GiB. Unpack what you need."
-                )
-            folder.mkdir(parents=True)
-            # zipfile drops `..` and leading slashes, so no member lands outside the folder.
-            archive.extractall(folder)
-    except (zipfile.BadZipFile, RuntimeError, EOFError) as error:
+            members = [one for one in archive.infolist() if not one.filename.endswith(("/", "\\"))]
+            _check_room(sum(member.file_size for member in members), folder)
+            _extract(archive, members, folder)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (*UNPACKING_ERRORS, RuntimeError) as error:
         raise InputError(f"{path}: cannot be unpacked ({error}). Unpack it yourself.") from None
     return folder
+
+
+def _check_room(size_bytes: int, folder: Path) -> None:
+    # zipfile stops at the size that a member states, so a false one gains nothing.
+    room_bytes = min(MAX_UNPACKED_BYTES, shutil.disk_usage(folder).free)
+    if size_bytes > room_bytes:
+        raise InputError(
+            f"unpacks to {size_bytes / 2**30:.3g} GiB, and there is room for "
+            f"{room_bytes / 2**30:.3g} GiB. Unpack what you need."
+        )
+
+
+def _extract(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo], folder: Path) -> None:
+    written: dict[str, zipfile.ZipInfo] = {}
+    for member in members:
+        # Some Windows tools part folders with backslashes.
+        member.filename = member.filename.replace("\\", "/")
+        # zipfile drops `..`, drives and leading slashes, so no member lands outside the folder.
+        first = written.setdefault(archive.extract(member, folder), member)
+        if first.CRC != member.CRC:
+            raise InputError(
+                f"`{first.filename}` and `{member.filename}` differ, but unpack to one file. "
+                "Unpack it yourself, and rename one."
+            )
 
 
 def read_all(files: dict[str, Path], options: ReadOptions, capacity_ah: float) -> Iterator[Found]:
