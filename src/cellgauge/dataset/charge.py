@@ -12,8 +12,7 @@ from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import column, has_values
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
-
-SECONDS_PER_HOUR = 3600.0
+from cellgauge.logs.units import SECONDS_PER_HOUR
 
 # Up to here a row's current describes its interval well enough to check a counter by.
 SHORT_STEP_S = 120.0

@@ -169,7 +169,7 @@ def _with_sound_cell_voltages(
 def _with_sound_temperatures(log: pd.DataFrame, settings: Cleaning) -> tuple[pd.DataFrame, Mask]:
     """The log with bad temperatures held or blanked, and the rows that this changed."""
     changed = np.zeros(len(log), dtype=bool)
-    for name in (col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE):
+    for name in col.TEMPERATURES:
         if has_values(log, name):
             read_c = column(log, name)
             sound_c = _held(column(log, col.TIME), read_c, settings)

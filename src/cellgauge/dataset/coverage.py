@@ -8,7 +8,7 @@ import numpy as np
 
 from cellgauge.dataset.activity import activity_of
 from cellgauge.dataset.cell import Cell
-from cellgauge.dataset.runs import SOC, Run, column, has_values
+from cellgauge.dataset.runs import SOC, Run, column, first_median
 from cellgauge.logs import columns as col
 
 # Runs closer than this are at one temperature, self-heating included.
@@ -20,8 +20,7 @@ REAL_CHARGE_PERCENT = 20.0
 
 
 def temperature_c(run: Run) -> float | None:
-    names = (col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE)
-    return next((float(run.table[n].median()) for n in names if has_values(run.table, n)), None)
+    return first_median(run.table, col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE)
 
 
 def has_charge(runs: Sequence[Run]) -> bool:

@@ -11,6 +11,7 @@ import pandas as pd
 from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
+from cellgauge.logs.columns import has_values as has_values
 
 Role = Literal[
     "train",
@@ -52,8 +53,9 @@ def column(table: pd.DataFrame, name: str) -> Floats:
     return np.asarray(table[name].to_numpy(dtype=float, na_value=np.nan))
 
 
-def has_values(table: pd.DataFrame, name: str) -> bool:
-    return name in table and bool(table[name].notna().any())
+def first_median(table: pd.DataFrame, *names: str) -> float | None:
+    """The median of the first of these columns that has values."""
+    return next((float(table[name].median()) for name in names if has_values(table, name)), None)
 
 
 def thin(table: pd.DataFrame, period_s: float) -> pd.DataFrame:

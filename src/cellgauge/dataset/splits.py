@@ -13,9 +13,19 @@ from pydantic import Field, model_validator
 
 from cellgauge.arrays import Ints
 from cellgauge.dataset.overlap import refuse_shared_data
-from cellgauge.dataset.runs import SOC, SPLIT, TEST, TRAIN, VALIDATION, Run, has_values
+from cellgauge.dataset.runs import (
+    SOC,
+    SPLIT,
+    TEST,
+    TRAIN,
+    VALIDATION,
+    Run,
+    first_median,
+    has_values,
+)
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
+from cellgauge.logs.units import ABSOLUTE_ZERO_C
 from cellgauge.schema import Record
 
 # The roles that may be drawn for another split. Each is drawn from by itself.
@@ -141,7 +151,7 @@ def _draw_runs(pool: list[Run], side: int, share: float, rng: np.random.Generato
     """Runs evenly spaced from the coldest to the warmest, leaving one at each temperature."""
     if not (count := _count(len(pool), side, share)):
         return []
-    temperatures_c = np.array([_temperature_c(run) for run in pool])
+    temperatures_c = np.array([_chamber_c(run) for run in pool])
     order = np.lexsort((rng.random(len(pool)), temperatures_c))
     groups = np.append(0, np.cumsum(np.diff(temperatures_c[order]) > SAME_TEMPERATURE_C))
     if side == TEST and groups[-1] + 1 == len(pool):
@@ -155,12 +165,10 @@ def _draw_runs(pool: list[Run], side: int, share: float, rng: np.random.Generato
     return [pool[n] for n in order[~left]]
 
 
-def _temperature_c(run: Run) -> float:
-    """The run's median temperature. Runs without one form a group colder than any other."""
-    for name in (col.AMBIENT_TEMPERATURE, col.SURFACE_TEMPERATURE):
-        if has_values(run.table, name):
-            return float(run.table[name].median())
-    return -273.15
+def _chamber_c(run: Run) -> float:
+    """Ambient first, which self-heating does not blur. Runs with none form the coldest group."""
+    median_c = first_median(run.table, col.AMBIENT_TEMPERATURE, col.SURFACE_TEMPERATURE)
+    return ABSOLUTE_ZERO_C if median_c is None else median_c
 
 
 def _refuse_shared_cells(runs: list[Run], sides: dict[str, int]) -> None:

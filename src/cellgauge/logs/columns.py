@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TIME = "test_time_second"
 VOLTAGE = "voltage_volt"
@@ -38,6 +42,10 @@ CLOCKS = (TIME, UNIX_TIME, STEP_TIME)
 TEMPERATURES = (SURFACE_TEMPERATURE, AMBIENT_TEMPERATURE)
 
 _CELL_VOLTAGE = re.compile(r"cell_(\d+)_voltage_volt")
+
+
+def has_values(table: pd.DataFrame, name: str) -> bool:
+    return name in table and bool(table[name].notna().any())
 
 
 def cell_voltage_column(number: int) -> str:

@@ -41,13 +41,17 @@ def with_counters(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     if (col.STEP_INDEX in table or col.STEP_TIME in table) and col.STEP not in table:
         findings.notes.append(f"{col.STEP} counts the changes of step, from 1.")
         table = table.assign(**{col.STEP: 1.0 + np.cumsum(starts)})
-    paired = col.CHARGE_COUNTER in table and col.DISCHARGE_COUNTER in table
+    paired = has_counter_pair(table)
     if not paired and (col.CHARGE_COUNTER in table or col.DISCHARGE_COUNTER in table):
         findings.notes.append("A charge counter covers only one direction, and was left out.")
     if not paired and not _single_counters(table):
         return table
     net_ah = _net_charge_ah(table, starts, findings)
     return table if net_ah is None else table.assign(**{col.NET_CAPACITY: net_ah})
+
+
+def has_counter_pair(table: pd.DataFrame) -> bool:
+    return col.CHARGE_COUNTER in table and col.DISCHARGE_COUNTER in table
 
 
 def step_starts(table: pd.DataFrame) -> Mask:
@@ -114,8 +118,7 @@ def _disagreement(net_ah: Floats, moved_ah: Floats, logged: Mask) -> float:
 
 def _readings(table: pd.DataFrame, moved_ah: Floats, starts: Mask) -> Iterator[_Count]:
     """Each way in which the file's counters may be meant, the likeliest first."""
-    paired = col.CHARGE_COUNTER in table and col.DISCHARGE_COUNTER in table
-    if paired and col.NET_CAPACITY not in table:
+    if has_counter_pair(table) and col.NET_CAPACITY not in table:
         put_ah, put_resets = _running_total(table[col.CHARGE_COUNTER], moved_ah, starts)
         taken_ah, taken_resets = _running_total(table[col.DISCHARGE_COUNTER], -moved_ah, starts)
         carried = _carried(put_resets + taken_resets)

@@ -1,15 +1,13 @@
-"""Find a grid's header row, and which of its columns is which."""
+"""Find a grid's header row, and the headers that could stand for each log-table name."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 
-from cellgauge.errors import InputError, suggestion
+from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
-from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import Grid, is_mostly_values, is_value
 from cellgauge.logs.labels import (
     Header,
@@ -19,16 +17,14 @@ from cellgauge.logs.labels import (
     with_unit_columns,
     with_unit_row,
 )
-from cellgauge.logs.profiles import CELL_VOLTAGE_NAME, COMMON_NAMES, PLAIN, Profile, profile_of
-from cellgauge.logs.units import find_unit, is_count, units_of
+from cellgauge.logs.profiles import CELL_VOLTAGE_NAME, COMMON_NAMES, Profile, profile_of
+from cellgauge.logs.units import find_unit, is_count
 
 # A row of units, an empty row and a layered export's summaries may come before the first sample.
 ROWS_TO_FIRST_SAMPLE = 6
-# A field this like what the user typed tells nothing new, even if it is a preamble's.
-TYPO_LIKENESS = 0.85
 
 # For these a wrong choice among rivals is a wrong log, so the user makes it.
-_ESSENTIAL = (col.TIME, col.VOLTAGE, col.CURRENT)
+ESSENTIAL = (col.TIME, col.VOLTAGE, col.CURRENT)
 
 
 @dataclass(frozen=True)
@@ -60,13 +56,13 @@ class Layout:
     @property
     def may_be_quoted(self) -> bool:
         """A line of a preamble, which may name people, must not be listed as if it were headers."""
-        is_known = any(name in self.candidates for name in _ESSENTIAL)
+        is_known = any(name in self.candidates for name in ESSENTIAL)
         return self.is_log or self._is_named_apart or (self.heads_numbers and is_known)
 
     @property
     def quotable(self) -> list[Header]:
         """One known name does not make a header: `Time,Jane Doe` may end a preamble."""
-        known = sum(name in self.candidates for name in _ESSENTIAL)
+        known = sum(name in self.candidates for name in ESSENTIAL)
         if self._is_named_apart or (self.heads_numbers and (self.is_log or known > 1)):
             return self.headers
         recognised = {header for headers in self.candidates.values() for header in headers}
@@ -74,7 +70,7 @@ class Layout:
             header
             for header in self.headers
             if header in recognised
-            or (header.unit and any(find_unit(n, header.unit) for n in _ESSENTIAL))
+            or (header.unit and any(find_unit(n, header.unit) for n in ESSENTIAL))
         ]
 
     @property
@@ -155,80 +151,8 @@ def _matching(name: str, patterns: str, headers: list[Header]) -> list[Header]:
 
 def _unit_fits(name: str, header: Header) -> bool:
     """An odd unit rules out a lesser column, such as `Charge (%)`. Elsewhere it is refused."""
-    if not header.unit or name in _ESSENTIAL or name in col.CLOCKS:
+    if not header.unit or name in ESSENTIAL or name in col.CLOCKS:
         return True
     if is_count(name):
         return not find_unit(col.TIME, header.unit)
     return find_unit(name, header.unit) is not None
-
-
-def choose_columns(
-    layout: Layout, mapped: Mapping[str, str], findings: Findings
-) -> dict[str, list[Header]]:
-    """The headers for each log-table name: several only where their values are to choose."""
-    _check_complete(layout, mapped)
-    chosen = {name: _narrowed(name, hits, layout) for name, hits in layout.candidates.items()}
-    _report(layout, chosen, findings)
-    return chosen
-
-
-def _narrowed(name: str, headers: list[Header], layout: Layout) -> list[Header]:
-    if name in col.TEMPERATURES or name == col.NET_CAPACITY:
-        return headers
-    if len(headers) == 1 or (name not in _ESSENTIAL and not col.cell_voltage_columns([name])):
-        return headers[:1]
-    units = [find_unit(name, header.unit) for header in headers]
-    if len({header.name for header in headers}) == 1 and len(set(units) - {None}) == len(units):
-        # One quantity, given in several units.
-        own = units_of(name)[0]
-        return [headers[units.index(own) if own in units else 0]]
-    rivals = " and ".join(f"`{h.text}` (column {h.position + 1})" for h in headers)
-    raise InputError(
-        f"{_place(layout)}: {rivals} could each be `{name}`. Choose with "
-        f"`columns: {{{name}: HEADER}}`, or rename one in the file."
-    )
-
-
-def _check_complete(layout: Layout, mapped: Mapping[str, str]) -> None:
-    texts = [header.text for header in layout.quotable]
-    for name, text in mapped.items():
-        if name not in layout.candidates:
-            all_texts = [header.text for header in layout.headers]
-            mistyped = get_close_matches(text, all_texts, cutoff=TYPO_LIKENESS)
-            raise InputError(
-                f"{_place(layout)}: there is no column `{text}`, which `columns` gives for "
-                f"`{name}`. {suggestion(text, mistyped or texts)}"
-            )
-    if not layout.is_log:
-        word, name = ("voltage", col.VOLTAGE) if layout.has_time else ("time", col.TIME)
-        hidden = len(layout.headers) - len(texts)
-        others = f" and {hidden} other field(s)" if hidden else ""
-        raise InputError(
-            f"{_place(layout)}: no {word} column among {_listed(layout.quotable)}{others}. "
-            f"Name it with `columns: {{{name}: HEADER}}`."
-        )
-
-
-def _report(layout: Layout, chosen: Mapping[str, list[Header]], findings: Findings) -> None:
-    if layout.profile is PLAIN:
-        pairs = ", ".join(f"{_listed(headers)} as {name}" for name, headers in chosen.items())
-        findings.notes.append(f"Read {pairs}.")
-    used = {header for headers in chosen.values() for header in headers}
-    unused = [header for header in layout.quotable if header not in used]
-    if unused:
-        findings.notes.append(f"Columns left out: {_listed(unused)}.")
-    currents = [h for h in unused if "curr" in h.name or find_unit(col.CURRENT, h.unit or h.name)]
-    if currents and col.CURRENT not in chosen:
-        findings.doubts.append(
-            f"No current was read, but it may be in {_listed(currents)}. "
-            f"If so, set `columns: {{{col.CURRENT}: HEADER}}`."
-        )
-
-
-def _place(layout: Layout) -> str:
-    return "the header" if layout.grid.container == "Parquet" else layout.grid.place(layout.row + 1)
-
-
-def _listed(headers: Sequence[Header], most: int = 20) -> str:
-    shown = ", ".join(f"`{header.text[:40]}`" for header in headers[:most])
-    return shown + (f" and {len(headers) - most} more" if len(headers) > most else "")

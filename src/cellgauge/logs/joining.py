@@ -9,6 +9,7 @@ import pandas as pd
 
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
+from cellgauge.logs.columns import has_values
 from cellgauge.logs.findings import Findings, Reading
 from cellgauge.logs.units import SECONDS_PER_HOUR
 
@@ -21,7 +22,7 @@ def join_readings(readings: Mapping[str, Reading]) -> Reading:
         raise InputError("No log files were given. Give at least one.")
     if len(readings) == 1:
         return next(iter(readings.values()))
-    dated = all(_has(reading.table, col.UNIX_TIME) for reading in readings.values())
+    dated = all(has_values(reading.table, col.UNIX_TIME) for reading in readings.values())
     axis = col.UNIX_TIME if dated else col.TIME
     names = sorted(readings, key=lambda name: readings[name].table[axis].min())
     tables = {name: readings[name].table for name in names}
@@ -35,10 +36,6 @@ def join_readings(readings: Mapping[str, Reading]) -> Reading:
     table = pd.concat(_continued(list(tables.values()), dated), ignore_index=True)
     formats = dict.fromkeys(readings[name].format for name in names)
     return findings.about(table[col.in_table_order(table.columns)], ", ".join(formats))
-
-
-def _has(table: pd.DataFrame, name: str) -> bool:
-    return name in table and bool(table[name].notna().any())
 
 
 def _refuse_overlap(tables: Mapping[str, pd.DataFrame], axis: str) -> None:
@@ -66,12 +63,12 @@ def _continued(tables: list[pd.DataFrame], dated: bool) -> list[pd.DataFrame]:
     """Each table, shifted to go on from those before it."""
     shifted = [tables[0]]
     # Per column, its last value in a file's own numbering, and the shift that it was given.
-    ends = {name: (_last(tables[0], name), 0.0) for name in _RUNNING if _has(tables[0], name)}
+    ends = {name: (_last(tables[0], name), 0.0) for name in _RUNNING if has_values(tables[0], name)}
     for before, table in pairwise(tables):
         resumed = table[col.TIME].min() >= before[col.TIME].max()
         gap_s = table[col.UNIX_TIME].min() - before[col.UNIX_TIME].max() if dated else None
         changes = {}
-        for name in (name for name in _RUNNING if _has(table, name)):
+        for name in (name for name in _RUNNING if has_values(table, name)):
             shift = _shift(table, name, *ends[name], resumed, gap_s) if name in ends else 0.0
             changes[name] = table[name] + shift
             ends[name] = (_last(table, name), shift)

@@ -8,10 +8,8 @@ from pydantic import Field, field_validator
 
 from cellgauge.errors import suggestion
 from cellgauge.logs.columns import cell_voltage_columns
-from cellgauge.logs.units import UNITS, find_unit, symbols_of
+from cellgauge.logs.units import ABSOLUTE_ZERO_C, UNITS, find_unit, symbols_of
 from cellgauge.schema import Record
-
-ABSOLUTE_ZERO_C = -273.15
 
 
 class ReadOptions(Record):

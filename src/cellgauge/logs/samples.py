@@ -9,12 +9,13 @@ import pandas as pd
 from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
+from cellgauge.logs.choice import choose_columns
 from cellgauge.logs.clock import time_columns
 from cellgauge.logs.counters import CANDIDATE
 from cellgauge.logs.dates import duration_seconds, holds_durations
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import Grid
-from cellgauge.logs.headers import Layout, choose_columns
+from cellgauge.logs.headers import Layout
 from cellgauge.logs.options import ReadOptions
 from cellgauge.logs.rows import sample_rows, without_layers
 from cellgauge.logs.states import directions
@@ -89,7 +90,7 @@ def _values(
         elif (
             name == col.NET_CAPACITY
             and name not in options.columns
-            and "net" not in (first.header.name)
+            and "net" not in first.header.name
         ):
             yield from ((CANDIDATE + one.header.text, measured(one, findings)) for one in rivals)
         elif name == col.STATE:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cellgauge.arrays import Floats
 from cellgauge.logs import columns as col
+from cellgauge.logs.counters import has_counter_pair
 from cellgauge.logs.units import SECONDS_PER_HOUR
 
 # Discharge comes first, because its words contain those for charge.
@@ -40,7 +41,7 @@ def stated_directions(table: pd.DataFrame) -> tuple[Floats, str] | None:
     """Each row's direction, and what in the file tells it."""
     if col.STATE in table and table[col.STATE].abs().eq(1).any():
         return table[col.STATE].to_numpy(), "state column"
-    if col.CHARGE_COUNTER not in table or col.DISCHARGE_COUNTER not in table:
+    if not has_counter_pair(table):
         return None
     put_ah, taken_ah = (
         table[name].abs().diff().clip(lower=0)

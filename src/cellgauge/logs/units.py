@@ -12,6 +12,7 @@ from cellgauge.logs import columns as col
 
 SECONDS_PER_HOUR = 3600.0
 SECONDS_PER_DAY = 86400.0
+ABSOLUTE_ZERO_C = -273.15
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ _CURRENT = (
 _TEMPERATURE = (
     Unit("degC", 1, "c °c oc celsius"),
     Unit("degF", 1.8, "f °f fahrenheit", zero=32.0),
-    Unit("K", 1, "kelvin", zero=273.15),
+    Unit("K", 1, "kelvin", zero=-ABSOLUTE_ZERO_C),
 )
 _CHARGE = (
     Unit("Ah", 1, "ahr amphr amphrs amphour amphours"),
