@@ -24,6 +24,8 @@ STRETCHES = 50
 GAP_FACTOR = 10.0
 # A signed counter that holds this many samples' charge does not reach zero by the current.
 RESET_SAMPLES = 5.0
+# Less than one electron's charge, and too little to divide by.
+LEAST_MOVED_AH = 1e-23
 
 # Marks a column that may count charge, in a way that only its values tell.
 CANDIDATE = "counter "
@@ -110,7 +112,7 @@ def _disagreement(net_ah: Floats, moved_ah: Floats, logged: Mask) -> float:
     """As a share of the charge moved; zero where none was."""
     counted_ah = np.diff(net_ah, prepend=net_ah[:1])
     known = logged & np.isfinite(counted_ah)
-    if not (total_ah := np.abs(moved_ah[known]).sum()):
+    if (total_ah := np.abs(moved_ah[known]).sum()) < LEAST_MOVED_AH:
         return 0.0
     errors_ah = np.array_split((counted_ah - moved_ah)[known], STRETCHES)
     return float(sum(abs(stretch.sum()) for stretch in errors_ah) / total_ah)

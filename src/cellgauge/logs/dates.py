@@ -25,7 +25,7 @@ _DATE = (
     r"\s*(?:z|utc|gmt)?(?:(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?$"
 )
 _DURATION = (
-    r"^(?:(?P<d>\d+)(?:\s*d(?:ays?)?,?\s*|[-. ]))?(?P<h>\d+):(?P<m>[0-5]?\d):"
+    r"^(?:(?P<d>\d{1,9})(?:\s*d(?:ays?)?,?\s*|[-. ]))?(?P<h>\d{1,9}):(?P<m>[0-5]?\d):"
     r"(?P<s>[0-6]?\d(?:[.,]\d*)?(?:e-\d+)?)(?::(?P<ms>\d{3}))?$"
 )
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"

@@ -13,7 +13,7 @@ from cellgauge.logs.grid import is_mostly_values, is_value
 SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 100
 
-_NUMBER = re.compile(r"\s*[-+−]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*", re.IGNORECASE)
+_NUMBER = re.compile(r"\s*[-+−]?(\d++[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*", re.IGNORECASE)
 _POINT_NUMBER = re.compile(r"[-+−]?\d*\.\d+(e[-+]?\d+)?", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[-+−]?\d*,\d+(e[-+]?\d+)?", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
@@ -21,7 +21,7 @@ _EXCEL_HINT = re.compile(r'"?sep=([\t -~])"?[\s,;]*', re.IGNORECASE)
 _QUOTED_ROW = re.compile(r'^"((?:[^"\n]|"")*+)"[,;]*$', re.MULTILINE)
 # A space parts fields, except before a unit, around a slash, and inside a date and time.
 _SPACES = re.compile(r"[ \t]{2,}|\t|(?<!/) (?![(\[/]|[AP]M\b)")
-_DATE_AND_TIME = re.compile(r"(\d+[-/.]\d+[-/.]\d+)\t(?=\d+:\d)")
+_DATE_AND_TIME = re.compile(r"(?<!\d)(\d+[-/.]\d+[-/.]\d+)\t(?=\d+:\d)")
 _WIDE_SPACES = re.compile(r"[ \t]{2,}|\t")
 
 

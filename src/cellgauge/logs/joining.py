@@ -12,6 +12,7 @@ from cellgauge.logs import columns as col
 from cellgauge.logs.columns import has_values
 from cellgauge.logs.findings import Findings, Reading
 from cellgauge.logs.units import SECONDS_PER_HOUR
+from cellgauge.logs.wall_clock import moment_of
 
 _RUNNING = (col.TIME, col.CYCLE, col.STEP, col.NET_CAPACITY)
 
@@ -43,11 +44,11 @@ def _refuse_overlap(tables: Mapping[str, pd.DataFrame], axis: str) -> None:
         start_s, end_s = after[axis].min(), before[axis].max()
         if start_s >= end_s and start_s > before[axis].min():
             continue
+        start, end = f"{start_s:g} s", f"{end_s:g} s"
         if axis == col.UNIX_TIME:
-            start, end = (pd.Timestamp(round(time_s), unit="s") for time_s in (start_s, end_s))
+            start, end = str(moment_of(start_s) or start), str(moment_of(end_s) or end)
             remedy = "Leave out a copy, and list the logs of different cells separately."
         else:
-            start, end = f"{start_s:g} s", f"{end_s:g} s"
             remedy = (
                 "Files whose test time restarts are put in order by their dates: name that column "
                 f"with `columns: {{{col.UNIX_TIME}: HEADER}}`, set `date_order` if day and month "

@@ -10,6 +10,9 @@ from dataclasses import dataclass, replace
 from cellgauge.logs import columns as col
 from cellgauge.logs.units import find_unit, is_unit
 
+# Longer text is a preamble's, and the patterns below take the square of its length in time.
+LONGEST_HEADER_CHARACTERS = 500
+
 _BRACKETED_UNIT = re.compile(r"(.*)[(\[]([^)\]]*)[)\]]([^/]*)")
 _SLASHED_UNIT = re.compile(r"([^/]*)/(.*)()")
 _TRAILING_WORD = re.compile(r"(.+?),?[_ ]([^_ ]+)()")
@@ -39,6 +42,8 @@ def is_number(text: str) -> bool:
 
 def parse_header(position: int, text: str) -> Header:
     """Split `I (mA)`, `I [mA]`, `I / mA` or `I_mA` into a name and a unit."""
+    if len(text) > LONGEST_HEADER_CHARACTERS:
+        return Header(position, text, "", "")
     # NFKC makes plain brackets of the full-width ones that Chinese software writes.
     name, unit = unicodedata.normalize("NFKC", text), ""
     parts = _BRACKETED_UNIT.fullmatch(name) or _SLASHED_UNIT.fullmatch(name)

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import os
-import struct
-import zlib
+import io
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +15,8 @@ from cellgauge.errors import InputError
 from cellgauge.logs import limits
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import Grid, chosen_tables, damaged
+from cellgauge.logs.matlab_tags import check_tags
 from cellgauge.logs.packing import Source
-
-_HEADER_BYTES = 128
-_COMPRESSED = 15  # miCOMPRESSED, in the MAT-file format.
 
 _Vectors = dict[str, NDArray[Any]]
 
@@ -38,30 +34,17 @@ def matlab_grids(source: Source, table: str | None, findings: Findings) -> list[
 def _variables(source: Source) -> dict[str, Any]:
     # Imported here because it takes longer than reading most logs.
     from scipy.io import loadmat
-    from scipy.io.matlab import MatReadError
 
+    content = source.read()
     try:
-        with source.open_seekable() as file:
-            limits.check_unpacked_size(sum(_variable_sizes(file)))
-            file.seek(0)
-            variables = loadmat(file, simplify_cells=True)
+        check_tags(content)
+        variables = loadmat(io.BytesIO(content), simplify_cells=True)
     except InputError:
         raise
-    except (MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error, struct.error):
+    # SciPy passes on the error of whichever step met the damage.
+    except Exception:
         raise damaged("MATLAB file") from None
     return {name: value for name, value in variables.items() if not name.startswith("__")}
-
-
-def _variable_sizes(file: IO[bytes]) -> Iterator[int]:
-    """The unpacked bytes of each variable, as its tag states them."""
-    tag = struct.Struct("<II" if file.read(_HEADER_BYTES).endswith(b"IM") else ">II")
-    while len(raw := file.read(tag.size)) == tag.size:
-        kind, size_bytes = tag.unpack(raw)
-        start = file.read(min(size_bytes, 1024))
-        file.seek(size_bytes - len(start), os.SEEK_CUR)
-        if kind == _COMPRESSED:
-            _, size_bytes = tag.unpack(zlib.decompressobj().decompress(start, tag.size))
-        yield size_bytes
 
 
 def _structs(path: str, value: object) -> Iterator[tuple[str, _Vectors]]:

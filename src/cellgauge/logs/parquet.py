@@ -22,7 +22,17 @@ def parquet_grid(source: Source) -> Grid:
         raise damaged("Parquet file") from None
     # pandas stores a time column that served as the index apart from the others.
     stored = stored.reset_index(drop=not any(stored.index.names), allow_duplicates=True)
+    for position, dtype in enumerate(stored.dtypes):
+        if dtype.name in ("object", "category"):
+            stored.isetitem(position, stored.iloc[:, position].map(_plain, na_action="ignore"))
     return named_grid("Parquet", stored)
+
+
+def _plain(cell: object) -> object:
+    """Bytes, lists and structs as text, which is what the later steps can refuse or leave out."""
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return cell if pd.api.types.is_scalar(cell) else "[…]"
 
 
 def _stored_table(source: Source) -> pd.DataFrame:

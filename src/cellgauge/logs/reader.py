@@ -58,6 +58,7 @@ def read_file(path: Path, options: ReadOptions) -> Reading:
             names = ", ".join(f"`{one.grid.sheet}`" for one in layouts)
             findings.notes.append(f"Samples were read from the sheet(s) {names}.")
         sheets = {one.grid.sheet: read_samples(one, options, findings) for one in layouts}
+        sheets = {name: table for name, table in sheets.items() if not table.empty}
         table = _stacked(consecutive_parts(sheets, findings) if container == "MATLAB" else sheets)
         table = charge_positive(table, profile, options.discharge_positive, findings)
         table = with_counters(table, findings)
@@ -69,17 +70,16 @@ def read_file(path: Path, options: ReadOptions) -> Reading:
 
 def _stacked(sheets: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """The sheets across which a long log was spread, as one table."""
-    filled = {name: table for name, table in sheets.items() if not table.empty}
-    if not filled:
+    if not sheets:
         raise InputError("there is a header, but no rows of data. Export the log again.")
-    for (earlier, before), (later, after) in pairwise(filled.items()):
+    for (earlier, before), (later, after) in pairwise(sheets.items()):
         start_s, end_s = after[col.TIME].min(), before[col.TIME].max()
         if start_s < end_s:
             raise InputError(
                 f"sheet `{later}` starts at {start_s:g} s, before `{earlier}` ends at {end_s:g} s, "
                 f"so they are not one log. Choose one, as with `table: {earlier}`."
             )
-    return pd.concat(filled.values(), ignore_index=True)
+    return pd.concat(sheets.values(), ignore_index=True)
 
 
 def _with_ambient(

@@ -50,6 +50,7 @@ def read_samples(layout: Layout, options: ReadOptions, findings: Findings) -> pd
     table = pd.DataFrame(times | others, index=cells.index, copy=False)
     table = table.assign(**{str(k): v for k, v in layers.items() if k not in table})
     table = onto_measurements(mended(table, grid, findings), findings)
+    _refuse_no_whole_sample(table, grid)
     _report_blanks(table, grid, findings)
     report_time(table, grid, findings)
     return table
@@ -101,6 +102,14 @@ def _values(
             yield name, duration_seconds(first.cells) if is_text else counts(first, findings)
         elif name not in col.CLOCKS:
             yield name, (counts if is_count(name) else measured)(first, findings)
+
+
+def _refuse_no_whole_sample(table: pd.DataFrame, grid: Grid) -> None:
+    if not (table[col.TIME].notna() & table[col.VOLTAGE].notna()).any():
+        raise InputError(
+            f"no row from {grid.place(table.index.min())} on has both a time and a voltage. Choose "
+            f"other columns with `columns: {{{col.TIME}: HEADER, {col.VOLTAGE}: HEADER}}`."
+        )
 
 
 def _report_blanks(table: pd.DataFrame, grid: Grid, findings: Findings) -> None:

@@ -12,7 +12,7 @@ from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import Grid
 from cellgauge.logs.units import SECONDS_PER_HOUR
 from cellgauge.logs.values import TYPICAL_ROWS
-from cellgauge.logs.wall_clock import typical
+from cellgauge.logs.wall_clock import moment_of, typical
 
 # A wall clock is often rounded to the minute.
 CLOCK_TOLERANCE_S = 120.0
@@ -38,7 +38,7 @@ def without_clock_changes(local_s: Floats, findings: Findings) -> Floats:
     shifts_s = np.zeros(local_s.size)
     shifts_s[rows] = np.sign(steps_s[rows]) * SECONDS_PER_HOUR
     findings.doubts.append(
-        f"The wall clock jumps by an hour at {pd.Timestamp(round(local_s[rows[0]]), unit='s')}, "
+        f"The wall clock jumps by an hour at {moment_of(local_s[rows[0]])}, "
         "as for daylight saving, and that hour was taken out of test time. If it was a real "
         "gap, write the dates with a zone."
     )
@@ -46,7 +46,8 @@ def without_clock_changes(local_s: Floats, findings: Findings) -> Floats:
 
 
 def _is_change_night(local_s: float) -> bool:
-    moment = pd.Timestamp(round(local_s), unit="s")
+    if (moment := moment_of(local_s)) is None:
+        return False
     is_sunday = moment.weekday() == 6
     return is_sunday and moment.month in CHANGE_MONTHS and moment.hour < CHANGE_BEFORE_HOUR
 

@@ -96,6 +96,7 @@ def find_unit(column: str, text: str) -> Unit | None:
     return None
 
 
+@lru_cache(maxsize=1024)
 def is_unit(text: str) -> bool:
     """Whether `text` is the unit of some measured quantity."""
     return any(find_unit(column, text) for column in UNITS if not is_count(column))

@@ -22,6 +22,8 @@ from cellgauge.logs.units import Unit, find_unit, symbols_of, units_of
 LARGEST_UNLABELLED = {"V": 1000.0, "A": 30.0, "degC": 150.0}
 # Open thermocouples and absent sensors read -2500, -273, -127 or 3276.7 °C.
 SENSOR_RANGE_C = (-100.0, 800.0)
+# Products of larger numbers overflow. An instrument's 9.9e37 for overload is left to cleaning.
+LARGEST_NUMBER = 1e50
 # A typical value is taken from about this many rows, to spare a sort of them all.
 TYPICAL_ROWS = 100_000
 
@@ -74,8 +76,9 @@ def numbers(column: RawColumn) -> Floats:
     """The cells as they stand; an empty one is NaN."""
     parsed = column.cells if column.cells.dtype.kind in "fiu" else _from_text(column)
     values = np.asarray(parsed.to_numpy(dtype=float, na_value=np.nan))
-    if (infinite := np.isinf(values)).any():
-        raise column.refusal(parsed.index[infinite.argmax()], "a finite number")
+    if (beyond := (values > LARGEST_NUMBER) | (values < -LARGEST_NUMBER)).any():
+        expected = f"a finite number within ±{LARGEST_NUMBER:g}"
+        raise column.refusal(parsed.index[beyond.argmax()], expected)
     return values
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
@@ -16,6 +17,8 @@ from cellgauge.logs.values import TYPICAL_ROWS, RawColumn, measured, numbers
 
 # Unix times from 2001 to 2096. No test lasts as long as the lower bound, 31 years.
 UNIX_RANGE_S = (1e9, 4e9)
+# What pandas holds at any resolution: the years 1685 to 2255.
+CALENDAR_S = 9e9
 # A spreadsheet counts days from 1900: these are 2000 and 2100, and a quarter of an hour.
 SERIAL_RANGE_DAYS = (36526.0, 73051.0)
 SERIAL_STEP_DAYS = 0.01
@@ -39,6 +42,11 @@ def typical(values: Floats) -> float:
     some = values[:: 1 + values.size // TYPICAL_ROWS]
     finite = some[np.isfinite(some)]
     return float(np.median(finite)) if finite.size else np.nan
+
+
+def moment_of(unix_s: float) -> pd.Timestamp | None:
+    """None beyond the calendar, as when a column of seconds holds microseconds."""
+    return pd.Timestamp(round(unix_s), unit="s") if abs(unix_s) < CALENDAR_S else None
 
 
 def read_wall_clock(column: RawColumn, order: str | None, findings: Findings) -> WallClock | None:
@@ -98,11 +106,9 @@ def _from_dates(column: RawColumn, order: str | None, findings: Findings) -> Wal
     name, unix_s = next(iter(fitting.items()))
     if len(fitting) == 1 and name != "ymd":
         findings.notes.append(f"Dates in `{text}` fit only the order {name}.")
-    return (
-        WallClock(unix_s, is_local, is_dated=len(fitting) == 1)
-        if _agree(fitting)
-        else (WallClock(np.full(unix_s.size, np.nan), is_local, is_dated=False))
-    )
+    if not _agree(fitting):
+        return WallClock(np.full(unix_s.size, np.nan), is_local, is_dated=False)
+    return WallClock(unix_s, is_local, is_dated=len(fitting) == 1)
 
 
 def _without_month_jumps(readings: dict[str, Floats]) -> dict[str, Floats]:
