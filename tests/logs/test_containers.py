@@ -96,3 +96,15 @@ def test_a_folder_is_refused(refusal, tmp_path):
 
 def test_a_missing_file_is_refused(refusal, tmp_path):
     assert "absent.csv: cannot be read" in refusal(tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize("word", ["n/a", "NULL", "#N/A"])
+def test_a_word_for_no_value_is_blank_in_a_workbook_as_in_text(read, write_workbook, word):
+    path = write_workbook({"log": [["t (s)", "V"], [0, 3.7], [1, word], [2, 3.5]]})
+    assert read(path).table["voltage_volt"].isna().tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("text", ["1,000.5", "1000,5", "1000.5 s"])
+def test_a_number_in_another_spelling_is_refused_with_the_cause(refusal, write_workbook, text):
+    path = write_workbook({"log": [["t (s)", "V"], [0, 3.7], [text, 3.6]]})
+    assert "a decimal comma, thousands mark or unit is not read" in refusal(path)

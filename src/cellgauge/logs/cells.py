@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-_BLANKS = pa.array([*arrow_csv.ConvertOptions().null_values, "None", "<NA>"])
+# The ways to write that a field has no value.
+BLANKS = (*arrow_csv.ConvertOptions().null_values, "None", "<NA>")
 
 
 class Column:
@@ -41,7 +42,7 @@ class Column:
     @staticmethod
     def _trimmed(cells: pa.Array) -> pa.Array:
         cells = pc.utf8_trim_whitespace(cells)
-        return pc.if_else(pc.is_in(cells, _BLANKS), None, cells)
+        return pc.if_else(pc.is_in(cells, pa.array(BLANKS)), None, cells)
 
     def _numbers_or_text(self, cells: pa.Array) -> pa.Array:
         numbers = text = self._trimmed(cells)

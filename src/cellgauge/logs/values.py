@@ -11,6 +11,7 @@ import pandas as pd
 from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import columns as col
+from cellgauge.logs.cells import BLANKS
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import Grid
 from cellgauge.logs.labels import Header
@@ -27,7 +28,7 @@ LARGEST_NUMBER = 1e50
 # A typical value is taken from about this many rows, to spare a sort of them all.
 TYPICAL_ROWS = 100_000
 
-_BLANKS = ("", "nan")
+_BLANKS = frozenset(word.lower() for word in BLANKS)
 # What an instrument or a spreadsheet writes for a reading. Other words may be a preamble's.
 _FAULT = re.compile(r"[-+]?inf|ovl|open|over(flow|load)?|err(or)?|n/?a|null|true|false|#\S+", re.I)
 # A number, a date or a time, however damaged.
@@ -93,6 +94,9 @@ def _from_text(column: RawColumn) -> pd.Series:
     parsed = pd.to_numeric(text, errors="coerce")
     unread = text[parsed.isna()].dropna()
     if not (unread := unread[~unread.str.lower().isin(_BLANKS)]).empty:
+        if re.match(r"[-+]?\d+[.,'’\s]", unread.iloc[0]):
+            mark = "" if column.grid.decimal_comma else "decimal comma, "
+            expected += f" (a {mark}thousands mark or unit is not read)"
         raise column.refusal(unread.index[0], expected)
     return parsed
 
