@@ -1,5 +1,6 @@
 """Any bytes give a sound table or an InputError. `fuzz/logs.py` searches for longer."""
 
+import gzip
 import io
 import struct
 import zlib
@@ -91,6 +92,12 @@ def test_other_classes_of_matlab_array_do_not_pass_for_damage(read):
 def test_a_matlab_part_without_samples_adds_no_rows(read):
     blank = {"t": [np.nan] * 2, "V": [np.nan] * 2}
     assert len(read(matlab({"run1": VECTORS, "run2": blank})).table) == 2
+
+
+def test_damage_is_told_whichever_decompressor_finds_it(refusal):
+    # Importing it replaces zlib's.
+    pytest.importorskip("fastnda")
+    assert "damaged gzip file" in refusal(changed(gzip.compress(LOG.encode()), 10, b"\xff"))
 
 
 def test_a_number_that_would_overflow_is_refused_by_its_line(refusal):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 
@@ -83,3 +84,18 @@ def chosen_tables(names: Sequence[str], table: str | None) -> list[str]:
 def damaged(kind: str) -> InputError:
     # Without the library's own message, which may quote the file.
     return InputError(f"this is a damaged {kind}. Copy or export the log again.")
+
+
+@contextmanager
+def decoding(kind: str) -> Iterator[None]:
+    """Whatever a library raises in here means that the file is damaged.
+
+    No list of errors would be whole: SciPy passes on those of any step, and importing fastnda
+    replaces zlib's decompressor with one that has errors of its own.
+    """
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception:
+        raise damaged(kind) from None

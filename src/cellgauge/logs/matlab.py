@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cellgauge.errors import InputError
 from cellgauge.logs import limits
 from cellgauge.logs.findings import Findings
-from cellgauge.logs.grid import Grid, chosen_tables, damaged
+from cellgauge.logs.grid import Grid, chosen_tables, decoding
 from cellgauge.logs.matlab_tags import check_tags
 from cellgauge.logs.packing import Source
 
@@ -36,14 +36,9 @@ def _variables(source: Source) -> dict[str, Any]:
     from scipy.io import loadmat
 
     content = source.read()
-    try:
+    with decoding("MATLAB file"):
         check_tags(content)
         variables = loadmat(io.BytesIO(content), simplify_cells=True)
-    except InputError:
-        raise
-    # SciPy passes on the error of whichever step met the damage.
-    except Exception:
-        raise damaged("MATLAB file") from None
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 

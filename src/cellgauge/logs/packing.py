@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import gzip
 import io
-import lzma
 import zipfile
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -14,11 +12,10 @@ from typing import IO, cast
 
 from cellgauge.errors import InputError
 from cellgauge.logs import limits
-from cellgauge.logs.grid import damaged
+from cellgauge.logs.grid import decoding
 
 GZIP_SIGNATURE = b"\x1f\x8b"
 ZIP_SIGNATURE = b"PK\x03\x04"
-UNPACKING_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, ValueError)
 
 _CHUNK_BYTES = 1 << 22
 
@@ -72,11 +69,8 @@ class _Gzip(gzip.GzipFile):
 
 def zip_members(source: Source) -> list[zipfile.ZipInfo]:
     """The files in a zip archive, without those that macOS and Windows add."""
-    try:
-        with source.open_seekable() as file, zipfile.ZipFile(file) as archive:
-            members = archive.infolist()
-    except (*UNPACKING_ERRORS, NotImplementedError):
-        raise damaged("workbook or zip archive") from None
+    with decoding("workbook or zip archive"), source.open_seekable() as file:
+        members = zipfile.ZipFile(file).infolist()
     limits.check_unpacked_size(sum(member.file_size for member in members))
     if any(member.flag_bits & 1 for member in members):
         raise InputError("this zip archive has a password. Unpack it first.")
@@ -105,13 +99,12 @@ def zip_content(path: Path, members: list[zipfile.ZipInfo]) -> Source:
 def _checked(content: Source, kind: str) -> Source:
     """Unpack once and keep nothing, so that damage and size are known before any parsing."""
     size_bytes = 0
-    try:
-        with content.open() as file:
-            while size_bytes <= limits.UNPACKED_BYTES and (chunk := file.read(_CHUNK_BYTES)):
-                size_bytes += len(chunk)
-    except NotImplementedError:
-        raise InputError(f"this {kind} is packed in an unknown way. Unpack it first.") from None
-    except UNPACKING_ERRORS:
-        raise damaged(kind) from None
+    with decoding(kind):
+        try:
+            with content.open() as file:
+                while size_bytes <= limits.UNPACKED_BYTES and (chunk := file.read(_CHUNK_BYTES)):
+                    size_bytes += len(chunk)
+        except NotImplementedError:
+            raise InputError(f"this {kind} is packed in an unknown way. Unpack it first.") from None
     limits.check_unpacked_size(size_bytes)
     return content

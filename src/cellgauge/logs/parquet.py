@@ -3,23 +3,16 @@
 from __future__ import annotations
 
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cellgauge.errors import InputError
 from cellgauge.logs import limits
-from cellgauge.logs.grid import Grid, damaged, named_grid
+from cellgauge.logs.grid import Grid, decoding, named_grid
 from cellgauge.logs.packing import Source
 
 
 def parquet_grid(source: Source) -> Grid:
-    try:
+    with decoding("Parquet file"):
         stored = _stored_table(source)
-    except InputError:
-        raise
-    # The last three come from damage to the metadata that pandas adds.
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
-        raise damaged("Parquet file") from None
     # pandas stores a time column that served as the index apart from the others.
     stored = stored.reset_index(drop=not any(stored.index.names), allow_duplicates=True)
     for position, dtype in enumerate(stored.dtypes):

@@ -11,8 +11,8 @@ import python_calamine as calamine
 
 from cellgauge.errors import InputError
 from cellgauge.logs import limits
-from cellgauge.logs.grid import HEAD_ROWS, Grid, chosen_tables, damaged, head_of
-from cellgauge.logs.packing import UNPACKING_ERRORS, Source
+from cellgauge.logs.grid import HEAD_ROWS, Grid, chosen_tables, damaged, decoding, head_of
+from cellgauge.logs.packing import Source
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]{1,3})(\d+)"')
 # A sheet states its extent before its first cell.
@@ -35,12 +35,9 @@ def workbook_grids(source: Source, table: str | None) -> list[Grid]:
 
 def check_sheet_sizes(source: Source) -> None:
     """For .xlsx, since calamine reserves memory for every cell up to the farthest one."""
-    try:
-        with source.open_seekable() as file, zipfile.ZipFile(file) as archive:
-            names = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
-            extents = [_extent(archive, name) for name in names]
-    except (*UNPACKING_ERRORS, NotImplementedError):
-        raise damaged("workbook") from None
+    with decoding("workbook"), source.open_seekable() as file, zipfile.ZipFile(file) as archive:
+        names = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
+        extents = [_extent(archive, name) for name in names]
     for rows, columns in extents:
         limits.check_cells(rows, columns, limits.SHEET_CELLS)
 

@@ -19,7 +19,6 @@ from cellgauge.errors import InputError, located
 from cellgauge.files import sha256_of
 from cellgauge.logs.columns import CURRENT, VOLTAGE
 from cellgauge.logs.options import ReadOptions
-from cellgauge.logs.packing import UNPACKING_ERRORS
 from cellgauge.logs.reader import read_file
 from cellgauge.parallel import mapped
 from cellgauge.study.ingest import is_hidden, is_much
@@ -70,7 +69,8 @@ def _unpacked(path: Path, scratch: Path) -> Path:
             _extract(archive, members, folder)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (*UNPACKING_ERRORS, RuntimeError) as error:
+    # Each decompressor has errors of its own, as has a full disk or a name that is too long.
+    except Exception as error:
         raise InputError(f"{path}: cannot be unpacked ({error}). Unpack it yourself.") from None
     return folder
 
