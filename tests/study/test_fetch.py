@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
+from faults import FullDisk, run_with
 
 from cellgauge.errors import InputError
 from cellgauge.study import download
@@ -212,6 +213,14 @@ def test_a_damaged_zip_is_refused(study, tmp_path, damage, message):
     archive.write_bytes(damage(archive.read_bytes()))
     with pytest.raises(InputError, match=message):
         fetch(study, archive)
+    assert stored(study) == {}
+
+
+def test_a_full_disk_is_not_blamed_on_the_copy(study, tmp_path):
+    archive = write_zip(tmp_path / "copy.zip", FILES)
+    code, error = run_with(FullDisk(1), "fetch", study, "--from", archive)
+    assert code == 2
+    assert "free space" in error
     assert stored(study) == {}
 
 

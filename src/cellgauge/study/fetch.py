@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import errno
 import shutil
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -17,6 +17,8 @@ from cellgauge.files import replacing_file, sha256_of, tidy
 from cellgauge.study.download import download
 from cellgauge.study.lock import locked
 from cellgauge.study.sources import SourceFile, Sources, read_sources
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 # Writes a file's checked content to the given path, or raises an InputError.
 Supplier = Callable[[SourceFile, Path], None]
@@ -106,8 +108,10 @@ def _copy(source: Path, names: list[str], opener: Opener, file: SourceFile, draf
             # Content only: the permissions of a read-only source are not taken over.
             with opener(name) as content, draft.open("wb") as output:
                 shutil.copyfileobj(content, output)
-        # zipfile raises RuntimeError for a password or a compression that it does not know.
-        except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        # Each decompressor has errors of its own.
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno in NO_ROOM:
+                raise
             fault = f"{source}: `{name}` cannot be copied ({error})"
             continue
         if (found := sha256_of(draft)) == file.sha256:
