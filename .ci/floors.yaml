@@ -26,8 +26,7 @@ calce-cs2:
   baseline_ann.test.loaded.mae: 2.5
   adam_ann.test.loaded.mae: 2.0
 a123-lfp:
-  # On LFP, seeds alone move this figure between about 4 and 9.
-  gauge.test.scenarios.harsh.rmse: 10.0
+  gauge.test.scenarios.harsh.rmse: 7.5
   ekf.test.scenarios.harsh.rmse: 7.5
 lead-acid:
   slope_table.test.all.rmse: 1.05

@@ -89,6 +89,17 @@ def test_mlflow_gets_one_parent_with_a_child_per_model_however_often_it_is_told(
     assert {"export/c", "export/plain.onnx"} <= files
 
 
+def test_a_copied_study_keeps_its_runs_to_itself(finished, tmp_path):
+    copy = shutil.copytree(finished, tmp_path / finished.name)
+    before = snapshot(finished)
+    edit(copy, "Linear cell", "Another title")
+    assert run_cli("stage", "track", "--study", copy) == 0
+    assert snapshot(finished) == before
+    with client_for(copy) as client:
+        place = client.get_model_version_download_uri("my-stüdy", "1")
+    assert place.startswith(copy.as_uri())
+
+
 def test_the_tracking_uri_is_honoured(study, tmp_path, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path / 'elsewhere.db'}")
     assert run_cli("stage", "track", "--study", study) == 0

@@ -6,12 +6,14 @@ import logging
 import os
 import re
 import shutil
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -30,6 +32,13 @@ DEFAULTS = {
     "MLFLOW_UV_AUTO_DETECT": "false",
 }
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
+PATH_COLUMNS = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
 PARENT = "mlflow.parentRunId"
 TRACK_AGAIN = (
     "Models, exports and metrics are complete. Check MLFLOW_TRACKING_URI and the free space, or "
@@ -79,6 +88,8 @@ def client_for(root: Path, remedy: str = TRACK_AGAIN) -> Iterator[Any]:
     try:
         if uri == own_uri(root) and not (root / DATABASE).exists():
             _create_database(root / DATABASE)
+        if uri == own_uri(root):
+            _follow_move(root)
         yield mlflow.MlflowClient(uri)
     except (mlflow.exceptions.MlflowException, SQLAlchemyError) as error:
         cause = str(error).splitlines()[0].replace(uri, without_password(uri))[:300]
@@ -95,6 +106,22 @@ def _create_database(path: Path) -> None:
             shutil.copyfile(Path(scratch, DATABASE), draft)
 
 
+def _artifacts_uri(root: Path) -> str:
+    return (root.resolve() / ARTIFACTS).as_uri()
+
+
+def _follow_move(root: Path) -> None:
+    """MLflow stores absolute paths, so a copied study would write into its original."""
+    here = _artifacts_uri(root)
+    # What is wrong with a damaged database, MLflow will say.
+    with suppress(sqlite3.Error), closing(sqlite3.connect(root / DATABASE)) as database, database:
+        query = "SELECT DISTINCT artifact_location FROM experiments WHERE artifact_location LIKE ?"
+        found = database.execute(query, [f"file:%/{ARTIFACTS}"]).fetchall()
+        for (before,), (table, column) in product(set(found) - {(here,)}, PATH_COLUMNS):
+            change = f"UPDATE {table} SET {column} = replace({column}, ?, ?)"
+            database.execute(change, [before, here])
+
+
 def experiment_id(client: Any, root: Path, name: str) -> str:
     if found := client.get_experiment_by_name(name):
         if found.lifecycle_stage == "deleted":
@@ -102,7 +129,7 @@ def experiment_id(client: Any, root: Path, name: str) -> str:
         return str(found.experiment_id)
     # A server keeps artifacts itself. A database would put them in the working folder.
     is_local = tracking_uri(root).startswith("sqlite:")
-    place = (root.resolve() / ARTIFACTS).as_uri() if is_local else None
+    place = _artifacts_uri(root) if is_local else None
     # Without this tag the pages open on traces of language models, of which there are none.
     tags = {"mlflow.experimentKind": "custom_model_development"}
     return str(client.create_experiment(name, artifact_location=place, tags=tags))
@@ -114,6 +141,8 @@ def serve_ui(root: Path, port: int) -> int:
     if uri.startswith(("http:", "https:")):
         raise InputError(f"The runs are on a server: open {without_password(uri)} in a browser.")
     require_store(root, "Run the study first.")
+    if uri == own_uri(root):
+        _follow_move(root)
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
     options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     options += ["--uvicorn-opts", "--no-access-log"]
