@@ -8,8 +8,9 @@ from cellgauge.estimators.gauge import LOUD_S_PER_POINT, Gauge
 from cellgauge.estimators.model import Model
 from cellgauge.export.fixed import gauge_parts as parts
 from cellgauge.export.fixed import trust_net
-from cellgauge.export.fixed.gauge_parts import MICRO, Factor, integer, threshold
+from cellgauge.export.fixed.gauge_parts import MICRO, Factor, threshold
 from cellgauge.export.fixed.kernel import FixedKernel
+from cellgauge.export.fixed.whole import whole
 
 STATE_SIZE = parts.SHARED_SLOTS + 4
 HEALTHY = 2**28
@@ -40,7 +41,7 @@ def convert(estimator: Gauge, model: Model) -> FixedKernel:
     inputs = [*trust_net.shared_inputs(model.limits), *[trust_net.Input(MICRO, *drops_v)] * 2]
     new_health = HEALTHY * cell_model.capacity.ah / estimator.service.cell.capacity_ah
     # The health can rise by nearly a half.
-    integer(1.5 * new_health, "capacity")
+    whole(1.5 * new_health, "the capacity")
     constants = Constants(
         trust_net.net(estimator.network, inputs),
         parts.variances(estimator),
@@ -53,7 +54,7 @@ def convert(estimator: Gauge, model: Model) -> FixedKernel:
         ),
         parts.points_per_uams(cell_model),
         parts.points_per_uams(cell_model, cell_model.efficiency),
-        max(integer(MICRO * 36 * cell_model.capacity.ah / LOUD_S_PER_POINT, "capacity"), 1),
+        max(whole(MICRO * 36 * cell_model.capacity.ah / LOUD_S_PER_POINT, "the capacity"), 1),
         round(new_health),
         estimator.soc_basis == "rated",
     )

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from cellgauge.errors import CheckError
 from cellgauge.estimators.cell_model import CellModel
 from cellgauge.estimators.fusion.base import Fusion
 from cellgauge.estimators.fusion.service import POINTS_PER_HEADROOM
 from cellgauge.estimators.samples import Limits
+from cellgauge.export.fixed.whole import INT32_MAX, Table, whole, whole_table
 
-Table = NDArray[np.int32]
 # CG_OWN of cg_fx_slots.h.
 SHARED_SLOTS = 55
 POINT, WIDE, WHOLE, VARIANCE_ONE = 2**24, 2**24, 2**30, 2**32
@@ -63,38 +63,27 @@ class Outlook(NamedTuple):
     taper_s_per_ohm: Factor
 
 
-def integers(values: ArrayLike, what: str) -> Table:
-    rounded: NDArray[np.float64] = np.rint(np.ravel(values))
-    if not (np.abs(rounded) < 2**31).all():
-        raise CheckError(f"32-bit integers cannot hold the model's {what}. Use the float C.")
-    return rounded.astype(np.int32)
-
-
-def integer(value: float, what: str) -> int:
-    return int(integers(value, what)[0])
-
-
 def threshold(steps: float) -> int:
     """The whole step below a threshold that lies between two."""
-    return integer(math.floor(steps), "thresholds")
+    return whole(math.floor(steps), "the thresholds")
 
 
 def knots(values: ArrayLike, what: str) -> Table:
     """A table that C may interpolate."""
-    table = integers(values, what)
-    integer(float(table.max()) - float(table.min()), what)
+    table = whole_table(values, what)
+    whole(float(table.max()) - float(table.min()), what)
     return table
 
 
 def factor(value: float, what: str) -> Factor:
     shift = min(max(31 - math.frexp(value)[1] - 1, 1), 31)
-    return Factor(integer(value * 2**shift, what), shift)
+    return Factor(whole(value * 2**shift, what), shift)
 
 
 def points_per_uams(cell_model: CellModel, efficiency: float = 1.0) -> Factor:
     """Wide points for a microampere and a millisecond."""
     return factor(
-        efficiency * 100 * POINT * WIDE / (cell_model.capacity.ah * MICRO * HOUR_MS), "capacity"
+        efficiency * 100 * POINT * WIDE / (cell_model.capacity.ah * MICRO * HOUR_MS), "the capacity"
     )
 
 
@@ -114,13 +103,13 @@ def check_limits(limits: Limits, voltages_v: Sequence[float]) -> None:
             "in one step. Lower it, or use the float C."
         )
     # C subtracts one voltage from another.
-    knots(MICRO * np.array([0, *limits.voltage_v, *voltages_v]), "voltages")
+    knots(MICRO * np.array([0, *limits.voltage_v, *voltages_v]), "the voltages")
 
 
 def variances(estimator: Fusion) -> Variances:
     noise = estimator.noise
     # Half of what a pair holds, so that the first updates cannot saturate.
-    integer(2 * 2**8 * GAIN_SCALE**2 * noise.start_gain, "`start_gain`")
+    whole(2 * 2**8 * GAIN_SCALE**2 * noise.start_gain, "`start_gain`")
     per_point = noise.gain_per_cycle * GAIN_SCALE**2 / (100 * POINT)
     return Variances(
         factor(noise.start_offset, "`start_offset`"),
@@ -128,7 +117,7 @@ def variances(estimator: Fusion) -> Variances:
         factor(noise.soc_per_hour / HOUR_MS * VARIANCE_ONE, "`soc_per_hour`"),
         factor(noise.offset_per_hour / HOUR_MS * VARIANCE_ONE, "`offset_per_hour`"),
         factor(per_point * VARIANCE_ONE, "`gain_per_cycle`"),
-        integer(noise.band_scale * 100 * 2**8, "`band_scale`"),
+        whole(noise.band_scale * 100 * 2**8, "`band_scale`"),
     )
 
 
@@ -136,26 +125,26 @@ def outlook(estimator: Fusion, limits: Limits) -> Outlook:
     real, point = estimator.service.outlook(estimator.cell_model), ohm_point(estimator.cell_model)
     check_limits(limits, [real.empty_v, real.full_v])
     trained = np.reshape(real.trained, (3, 2)) * [[MICRO], [MICRO], [MILLI]]
-    integer(real.taper_s_per_ohm * real.ohms.max() * 2**8, "CV phase")
-    margins_uv = integers((real.ocv_v - real.empty_v - real.reserve_v) * MICRO, "OCV")
+    whole(real.taper_s_per_ohm * real.ohms.max() * 2**8, "the CV phase")
+    margins_uv = whole_table((real.ocv_v - real.empty_v - real.reserve_v) * MICRO, "the OCV")
     load_scale = 2.0 ** (32 - point) / MARGIN_STEP_UV
     return Outlook(
-        knots(real.soc_percent * POINT, "SOC knots"),
-        integers(margins_uv / MARGIN_STEP_UV, "OCV"),
+        knots(real.soc_percent * POINT, "the SOC knots"),
+        whole_table(margins_uv / MARGIN_STEP_UV, "the OCV"),
         real.temperature_size,
-        knots(real.temperature_c * MILLI, "temperatures"),
-        knots(real.ohms * 2**point, "resistances"),
+        knots(real.temperature_c * MILLI, "the temperatures"),
+        knots(real.ohms * 2**point, "the resistances"),
         point,
-        integers(np.clip(np.floor(trained), 1 - 2**31, 2**31 - 1), "trained ranges"),
+        whole_table(np.clip(np.floor(trained), -INT32_MAX, INT32_MAX), "the trained ranges"),
         threshold(real.empty_v * MICRO),
         threshold(real.full_v * MICRO),
         threshold(real.rest_a * MICRO),
         threshold(real.charging_a * MICRO),
-        max(integer(real.taper_a * MICRO, "cut-off current"), 1),
-        factor(POINTS_PER_HEADROOM * 100 * POINT / (real.window_v * MICRO), "voltage window"),
-        factor(real.coulombs_per_percent * MICRO / POINT, "capacity"),
-        factor(load_scale, "resistances"),
-        factor(load_scale * real.peak_share, "resistances"),
+        max(whole(real.taper_a * MICRO, "the cut-off current"), 1),
+        factor(POINTS_PER_HEADROOM * 100 * POINT / (real.window_v * MICRO), "the voltage window"),
+        factor(real.coulombs_per_percent * MICRO / POINT, "the capacity"),
+        factor(load_scale, "the resistances"),
+        factor(load_scale * real.peak_share, "the resistances"),
         factor(1 / real.load_factor, "`load_factor`"),
-        factor(real.taper_s_per_ohm * 2.0 ** (8 - point), "CV phase"),
+        factor(real.taper_s_per_ohm * 2.0 ** (8 - point), "the CV phase"),
     )

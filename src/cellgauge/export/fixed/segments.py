@@ -12,7 +12,7 @@ from cellgauge.export.fixed.whole import RATIO_MOST, Table, whole_table
 WHOLE = 2**24
 END = -1
 # A polynomial becomes a table with a knot every half point.
-POLYNOMIAL_KNOTS = 201
+POLYNOMIAL_KNOTS_PERCENT = np.linspace(0, 100, 201)
 
 
 def segments(top_v: Floats, top_share: Floats, share_per_v: Floats) -> Table:
@@ -26,7 +26,7 @@ def segments(top_v: Floats, top_share: Floats, share_per_v: Floats) -> Table:
 def ocv_segments(ocv: Ocv) -> Table:
     soc_percent, voltage_v = np.array(ocv.soc_percent), np.array(ocv.voltage_v)
     if ocv.polynomial:
-        soc_percent = np.linspace(0, 100, POLYNOMIAL_KNOTS)
+        soc_percent = POLYNOMIAL_KNOTS_PERCENT
         voltage_v = np.polyval(ocv.polynomial, (soc_percent - 50) / 50)
         if np.diff(voltage_v).min() < 1e-6:
             raise CheckError("fixed point needs an OCV polynomial that rises. Use an OCV table.")

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from cellgauge.errors import CheckError
 from cellgauge.estimators.fusion.filtering import TrustNet
 from cellgauge.estimators.samples import Limits
-from cellgauge.export.fixed.gauge_parts import MICRO, MILLI, WHOLE, Table, integer, integers
+from cellgauge.export.fixed.gauge_parts import MICRO, MILLI, WHOLE
+from cellgauge.export.fixed.whole import Table, whole, whole_table
 
 # The bits below the point in a neuron's sum. With fewer, rounding nears 0.01 points.
 LEAST_POINT, MOST_POINT = 14, 24
@@ -66,16 +67,17 @@ def net(network: TrustNet, inputs: Sequence[Input]) -> Net:
         )
     # The filter subtracts up to 100 points from the first output.
     output_biases = np.array([network.soc_bias, network.trust_bias])
-    integers((np.abs(outputs).sum(axis=0) + np.abs(output_biases) + 101) * OUTPUT_ONE, "outputs")
+    largest_outputs = np.abs(outputs).sum(axis=0) + np.abs(output_biases) + 101
+    whole_table(largest_outputs * OUTPUT_ONE, "the outputs")
     neurons = np.column_stack([weights * 2**point, biases * 2**point, outputs * 4 * OUTPUT_ONE])
     return Net(
         len(centres),
         len(rows),
         point,
-        integers(centres * steps, "centres"),
+        whole_table(centres * steps, "the centres"),
         shifts.astype(np.int16),
-        integers(neurons, "weights"),
-        integers(np.tanh(TANH_KNOTS) * WHOLE, "tanh"),
-        integer(network.soc_bias * OUTPUT_ONE, "outputs"),
-        integer(network.trust_bias * OUTPUT_ONE, "outputs"),
+        whole_table(neurons, "the weights"),
+        whole_table(np.tanh(TANH_KNOTS) * WHOLE, "the tanh"),
+        whole(network.soc_bias * OUTPUT_ONE, "the outputs"),
+        whole(network.trust_bias * OUTPUT_ONE, "the outputs"),
     )

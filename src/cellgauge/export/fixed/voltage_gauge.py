@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
 from cellgauge.estimators.cell_model import CellModel
 from cellgauge.estimators.model import Model
 from cellgauge.estimators.ocv import ocv_v
@@ -17,23 +15,14 @@ from cellgauge.estimators.voltage_gauge import (
 )
 from cellgauge.export.fixed import gauge_parts as parts
 from cellgauge.export.fixed import trust_net
-from cellgauge.export.fixed.gauge_parts import (
-    MICRO,
-    MILLI,
-    POINT,
-    WHOLE,
-    Factor,
-    Table,
-    factor,
-    knots,
-)
+from cellgauge.export.fixed.gauge_parts import MICRO, MILLI, POINT, WHOLE, Factor, factor, knots
 from cellgauge.export.fixed.kernel import FixedKernel
+from cellgauge.export.fixed.segments import POLYNOMIAL_KNOTS_PERCENT
+from cellgauge.export.fixed.whole import Table
 
 STATE_SIZE = parts.SHARED_SLOTS + 16
 # CG_SLOPE_REACH.
 SLOPE_REACH_PERCENT = 1.5
-# A polynomial OCV becomes a table.
-POLYNOMIAL_KNOTS_PERCENT = np.linspace(0, 100, 201)
 
 
 class Circuit(NamedTuple):
@@ -87,17 +76,17 @@ def _circuit(cell_model: CellModel) -> Circuit:
     percent_per_uams = real.percent_per_coulomb / (MICRO * MILLI)
     return Circuit(
         len(ocv_percent),
-        knots(ocv_percent * POINT, "SOC knots"),
-        knots([ocv_v(real.ocv, float(soc)) * MICRO for soc in ocv_percent], "OCV"),
+        knots(ocv_percent * POINT, "the SOC knots"),
+        knots([ocv_v(real.ocv, float(soc)) * MICRO for soc in ocv_percent], "the OCV"),
         real.soc_size,
-        knots(real.soc_percent * POINT, "SOC knots"),
+        knots(real.soc_percent * POINT, "the SOC knots"),
         real.temperature_size,
-        knots(real.temperature_c * MILLI, "temperatures"),
-        knots(real.resistances_ohm * 2**point, "resistances"),
+        knots(real.temperature_c * MILLI, "the temperatures"),
+        knots(real.resistances_ohm * 2**point, "the resistances"),
         point,
         max(round(LEAST_OHM * 2**point), 1),
-        factor(WHOLE / (real.fast_s * MILLI), "time constants"),
-        factor(WHOLE / (real.slow_s * MILLI), "time constants"),
+        factor(WHOLE / (real.fast_s * MILLI), "the time constants"),
+        factor(WHOLE / (real.slow_s * MILLI), "the time constants"),
         parts.points_per_uams(cell_model),
-        factor(percent_per_uams / SLOPE_REACH_PERCENT * 2**point, "capacity"),
+        factor(percent_per_uams / SLOPE_REACH_PERCENT * 2**point, "the capacity"),
     )
