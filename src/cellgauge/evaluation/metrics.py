@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import SupportsFloat
+
 import numpy as np
 
 from cellgauge.arrays import Floats
@@ -32,5 +35,8 @@ def errors(estimate_percent: Floats, label_percent: Floats) -> Metrics:
         "mse": np.mean(size**2),
         "r": np.corrcoef(estimate, label)[0, 1] if varies else None,
     }
-    rounded = {name: v if v is None else round(float(v), DECIMALS) for name, v in figures.items()}
-    return rounded | {"rows": len(label)}
+    return rounded(figures) | {"rows": len(label)}
+
+
+def rounded(figures: Mapping[str, SupportsFloat | None]) -> Metrics:
+    return {name: v if v is None else round(float(v), DECIMALS) for name, v in figures.items()}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from cellgauge.arrays import Floats, Ints
 from cellgauge.dataset.phases import PHASE_NAMES
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, column
 from cellgauge.evaluation.scoring import Scored, pooled
@@ -39,7 +40,11 @@ def plot_model(title: str, scored: Sequence[Scored], path: Path) -> None:
     figure.savefig(path)
 
 
-def _test_errors(one: Scored) -> Any:
+def thinned(rows: Ints) -> Ints:
+    return rows[:: 1 + len(rows) // MAX_POINTS]
+
+
+def _test_errors(one: Scored) -> Floats:
     table = one.run.table
     return np.where(table[SPLIT] == TEST, one.estimate_percent - column(table, SOC), np.nan)
 
@@ -47,11 +52,11 @@ def _test_errors(one: Scored) -> Any:
 def _draw_trace(axes: Any, one: Scored) -> None:
     time_s, label = column(one.run.table, TIME), column(one.run.table, SOC)
     hours = (time_s - time_s[0]) / SECONDS_PER_HOUR
-    rows = np.arange(len(hours))
+    rows: Ints = np.arange(len(hours))
     if hours[-1] > 2 * MAX_HOURS:
         middle = np.quantile(hours[np.isfinite(label)], 0.5, method="nearest")
         rows = rows[np.abs(hours - middle) <= MAX_HOURS / 2]
-    rows = rows[:: 1 + len(rows) // MAX_POINTS]
+    rows = thinned(rows)
     axes.plot(hours[rows], one.estimate_percent[rows], ESTIMATE_COLOUR, lw=1, label="estimate")
     axes.plot(hours[rows], label[rows], "k--", lw=1, label="label")
     axes.set(xlabel="Time / h", ylabel="SOC / %", ylim=(-5, 105))
@@ -63,8 +68,7 @@ def _draw_trace(axes: Any, one: Scored) -> None:
 def _draw_errors(axes: Any, tests: Sequence[Scored]) -> None:
     error = np.concatenate([_test_errors(one) for one in tests])
     label, phase = pooled(tests, SOC), pooled(tests, PHASE)
-    rows = np.flatnonzero(np.isfinite(error))
-    rows = rows[:: 1 + len(rows) // MAX_POINTS]
+    rows = thinned(np.flatnonzero(np.isfinite(error)))
     for code, name in PHASE_NAMES.items():
         if (own := rows[phase[rows] == code]).size:
             axes.plot(label[own], error[own], ".", ms=2, color=PHASE_COLOURS[name], label=name)

@@ -16,9 +16,10 @@ from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, column
 from cellgauge.dataset.scenarios import Case
 from cellgauge.estimators.model import Model
 from cellgauge.estimators.samples import column_for
-from cellgauge.evaluation.plots import ESTIMATE_COLOUR, MAX_HOURS, MAX_POINTS, PHASE_COLOURS
+from cellgauge.evaluation.plots import ESTIMATE_COLOUR, MAX_HOURS, PHASE_COLOURS, thinned
 from cellgauge.evaluation.robustness import BAND
 from cellgauge.evaluation.scoring import Scored, pooled
+from cellgauge.logs.units import SECONDS_PER_HOUR
 
 BIN_WIDTH = 10
 
@@ -58,9 +59,8 @@ def traces(model: Model, cases: Mapping[str, Case]) -> str:
     figure = Figure(figsize=(11, 5), layout="constrained")
     grid = figure.subplots(2, len(cases), sharex="col", squeeze=False, height_ratios=(3, 2))
     for (above, below), (scenario, case) in zip(grid.T, cases.items(), strict=True):
-        answer, hours = model.predict(case.table), case.time_s / 3600
-        rows = np.flatnonzero(hours <= MAX_HOURS)
-        rows = rows[:: 1 + len(rows) // MAX_POINTS]
+        answer, hours = model.predict(case.table), case.time_s / SECONDS_PER_HOUR
+        rows = thinned(np.flatnonzero(hours <= MAX_HOURS))
         hours, estimate, label = (
             hours[rows],
             column(answer, SOC)[rows],

@@ -11,7 +11,7 @@ from cellgauge.dataset.runs import SOC, column
 from cellgauge.dataset.scenarios import Case
 from cellgauge.errors import located
 from cellgauge.estimators.model import Model
-from cellgauge.evaluation.metrics import DECIMALS, Metrics
+from cellgauge.evaluation.metrics import Metrics, rounded
 
 BAND = "uncertainty_percent"
 # An estimate has converged once it stays this close for this long.
@@ -45,8 +45,7 @@ def scenario_errors(model: Model, cases: Sequence[Case]) -> Metrics:
     }
     if held:
         figures["band_coverage"] = np.concatenate(held).mean()
-    rounded = {name: v if v is None else round(float(v), DECIMALS) for name, v in figures.items()}
-    return rounded | {"cases": len(sizes)}
+    return rounded(figures) | {"cases": len(sizes)}
 
 
 def time_to_converge_s(time_s: Floats, size_points: Floats) -> float:

@@ -13,14 +13,12 @@ from matplotlib.figure import Figure
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import SPLIT_NAMES, TRAIN
-from cellgauge.estimators.cell_model import (
-    CellModel,
-    simulate,
-)
+from cellgauge.estimators.cell_model import CellModel, simulate
 from cellgauge.estimators.ocv import ocv_v
 from cellgauge.estimators.training import Series
-from cellgauge.evaluation.plots import ESTIMATE_COLOUR, MAX_HOURS, MAX_POINTS
+from cellgauge.evaluation.plots import ESTIMATE_COLOUR, MAX_HOURS, thinned
 from cellgauge.files import replacing_file
+from cellgauge.logs.units import SECONDS_PER_HOUR
 
 # A narrower range of SOC without data is not worth a warning.
 UNCOVERED_POINTS = 5.0
@@ -116,9 +114,8 @@ def _draw_run(axes: Any, runs: Sequence[Modelled]) -> None:
     driven = [run for run in held_out if not run.series.run.role.endswith("-charge")]
     ranked = sorted(driven or usable, key=lambda run: float(np.nanmean(np.abs(run.error_mv))))
     run = ranked[len(ranked) // 2]
-    hours = np.cumsum(run.series.samples["elapsed_s"]) / 3600
-    rows = np.flatnonzero(hours <= MAX_HOURS)
-    rows = rows[:: 1 + len(rows) // MAX_POINTS]
+    hours = np.cumsum(run.series.samples["elapsed_s"]) / SECONDS_PER_HOUR
+    rows = thinned(np.flatnonzero(hours <= MAX_HOURS))
     axes.plot(hours[rows], run.series.samples["voltage_v"][rows], "k", lw=0.6, label="measured")
     axes.plot(hours[rows], run.voltage_v[rows], ESTIMATE_COLOUR, lw=0.6, alpha=0.8, label="model")
     axes.set(xlabel="Time / h", ylabel="Voltage / V")
