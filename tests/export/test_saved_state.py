@@ -1,19 +1,26 @@
+import runpy
 import subprocess
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pytest
 from builders import model_of, needs_compiler, paper_network
 from circuits import CELL, training_of, true_model
 
+from cellgauge import load_model
 from cellgauge.estimators.coulomb import CoulombSettings
 from cellgauge.export.c_engine import find_compiler
 from cellgauge.export.c_source import write_c
+from cellgauge.export.fixed.kernel import has_fixed
 
-pytestmark = [
-    needs_compiler,
-    pytest.mark.parametrize("fixed", [False, True], ids=["float", "fixed"]),
-]
+pytestmark = needs_compiler
+float_and_fixed = pytest.mark.parametrize("fixed", [False, True], ids=["float", "fixed"])
+
+FUZZER = runpy.run_path(str(Path(__file__).resolve().parents[2] / "fuzz" / "saved_state.py"))
+# Each has checks of its own, but for the last, which has a feeder.
+KINDS = ("gauge", "voltage_gauge", "ekf", "pack_ekf", "slope_table", "coulomb", "ekf_ann")
+MODELS = {name: load_model(FUZZER["FIXTURES"] / f"{name}.json") for name in KINDS}
 
 COUNTER = model_of(
     CoulombSettings().fit(training_of([], identified=true_model())).estimator, cell=CELL
@@ -43,6 +50,7 @@ def run(folder, fixed, body, models=(COUNTER,)):
 
 
 @pytest.mark.parametrize("model", [COUNTER, model_of(paper_network())], ids=["coulomb", "network"])
+@float_and_fixed
 def test_restoring_at_any_step_equals_not_having_stopped(tmp_path, fixed, model):
     body = """for (n = 0; n < 2000; ++n) {
         gauge_save(&state, record); sample.elapsed_ms = 0;
@@ -55,6 +63,7 @@ def test_restoring_at_any_step_equals_not_having_stopped(tmp_path, fixed, model)
     assert run(tmp_path, fixed, body, [model]) == [0]
 
 
+@float_and_fixed
 def test_every_one_bit_change_is_refused_and_the_gauge_starts_cold(tmp_path, fixed):
     body = """gauge_state cold; gauge_init(&cold);
     for (n = 0; n < 32 * gauge_RECORD_WORDS; ++n) {
@@ -66,6 +75,7 @@ def test_every_one_bit_change_is_refused_and_the_gauge_starts_cold(tmp_path, fix
     assert run(tmp_path, fixed, body) == [0, 0]
 
 
+@float_and_fixed
 def test_the_layout_is_as_the_header_says(tmp_path, fixed):
     body = 'for (n = 0; n < gauge_RECORD_WORDS; ++n) printf("%lu ", (unsigned long)record[n]);'
     words = np.array(run(tmp_path, fixed, body), dtype="<u4")
@@ -74,11 +84,13 @@ def test_the_layout_is_as_the_header_says(tmp_path, fixed):
     assert words[-1] == zlib.crc32(words[:-1].tobytes())
 
 
+@float_and_fixed
 def test_another_models_record_is_foreign(tmp_path, fixed):
     body = 'other_state o; printf("%d", (int)other_restore(&o, record, &sample));'
     assert run(tmp_path, fixed, body, [COUNTER, OTHER]) == [4]
 
 
+@float_and_fixed
 def test_a_swapped_battery_is_stale_and_a_rested_one_is_not(tmp_path, fixed):
     body = """sample.elapsed_ms = 600000; sample.voltage_uv = 4180000;
         printf("%d ", (int)gauge_restore(&again, record, &sample));
@@ -86,3 +98,43 @@ def test_a_swapped_battery_is_stale_and_a_rested_one_is_not(tmp_path, fixed):
         printf("%d ", (int)gauge_restore(&again, record, &sample));
         printf("%ld", (long)gauge_soc_centipercent(&again));"""
     assert run(tmp_path, fixed, body) == [5, 0, 5000]
+
+
+@pytest.mark.parametrize(
+    ("name", "fixed", "slot", "word"),
+    [
+        pytest.param("coulomb", False, 1, 0x7FC00000, id="an SOC of NaN"),
+        pytest.param("coulomb", True, 1, 101 << 24, id="an SOC of 101"),
+        pytest.param("coulomb", True, 0, 3, id="an unknown stage"),
+        pytest.param("coulomb", True, 5, 0x90000000, id="a remainder that would overflow"),
+        pytest.param("ekf", False, 3, 0x7F800000, id="an infinite current"),
+        pytest.param("ekf", False, 9, 0xBF800000, id="a negative variance"),
+        pytest.param("slope_table", False, 6, 0x40400000, id="the fourth of three tables"),
+        pytest.param("slope_table", True, 6, 24, id="the fourth of three rows"),
+        pytest.param("slope_table", True, 6, 1, id="the middle of a row"),
+        pytest.param("gauge", False, 2, 0x43480000, id="a display of 200"),
+        pytest.param("gauge", True, 5, 0xFFFFFFFE, id="-2 s to full"),
+        pytest.param("voltage_gauge", True, 10, 0x7FFFFFFF, id="a timer that would overflow"),
+    ],
+)
+def test_an_impossible_state_is_refused_though_its_crc_holds(tmp_path, name, fixed, slot, word):
+    body = f"""sample.temperature_mdegc = 25000; sample.voltage_uv = 3700000;
+        printf("%d ", (int)gauge_step(&state, &sample)); gauge_save(&state, record);
+        printf("%d ", (int)gauge_restore(&again, record, &sample));
+        ((uint32_t *)&state)[{slot}] = {word}UL; gauge_save(&state, record);
+        printf("%d ", (int)gauge_restore(&again, record, &sample));
+        gauge_init(&state); printf("%d", memcmp(&state, &again, sizeof state));"""
+    model = MODELS[name].model_copy(update={"name": "gauge"})
+    assert run(tmp_path, fixed, body, [model]) == [0, 0, 3, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "fixed"),
+    [(n, False) for n in KINDS] + [(n, True) for n in KINDS if has_fixed(MODELS[n])],
+)
+def test_a_changed_record_is_refused_or_harmless_and_a_genuine_one_is_kept(tmp_path, name, fixed):
+    program = FUZZER["build"](
+        MODELS[name], tmp_path, fixed, [*find_compiler(), "-DSEEDED_RUNS=2000"]
+    )
+    restored, refused = map(int, subprocess.check_output([program]).split())
+    assert min(restored, refused) > 20

@@ -70,6 +70,7 @@ def render(template: str, model: Model, *, fixed: bool = False, **more: object) 
         fields=[_field(model, sensor) for sensor in SENSORS],
         tables=_tables,
         members=_members,
+        runtime_text=lambda runtime: _header(f"cg_{runtime}.h"),
         **more,
     )
 
@@ -141,10 +142,14 @@ def _members(part: str, constants: Any) -> Iterable[tuple[str, str]]:
         yield "." + ".".join(path), literal
 
 
+def _header(name: str) -> str:
+    return (RUNTIME / name).read_text(encoding="ascii")
+
+
 def _included(source: str) -> dict[str, str]:
     """The runtime headers that `source` includes, directly or not."""
     headers: dict[str, str] = {}
     for name in re.findall(r'#include "(cg_\w+\.h)"', source):
-        headers[name] = (RUNTIME / name).read_text(encoding="ascii")
+        headers[name] = _header(name)
         headers |= _included(headers[name])
     return headers

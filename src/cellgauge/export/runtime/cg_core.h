@@ -9,6 +9,13 @@
 #define CG_GIVEN 1.0f
 #define CG_RUNNING 2.0f
 
+typedef float cg_slot;
+/* Far beyond any state's numbers, and its square is still a float. */
+#define CG_MOST_IN_A_SLOT 1e18f
+#define CG_MOST_SOC 100.0f
+
+#include "cg_bounds.h"
+
 /* An accepted sample. An absent sensor reads zero. */
 typedef struct {
     float elapsed_s;

@@ -121,4 +121,18 @@ static inline void cg_ekf_step(const cg_ekf *ekf, float *state, const cg_input *
     }
 }
 
+#ifndef CG_NO_SAVED_STATE
+static inline int cg_ekf_is_sound(const cg_ekf *ekf, const float *state)
+{
+    static const cg_bounds bounds[] CG_TABLE = {
+        {CG_EKF_SOC_LOST, CG_EKF_SOC_LOST, -1.0f, 1.0f},
+        {CG_EKF_HYSTERESIS, CG_EKF_HYSTERESIS, -1.01f, 1.01f},
+        {CG_EKF_FACTORS + CG_D0, CG_EKF_FACTORS + CG_D2, 0.0f, CG_MOST_IN_A_SLOT},
+    };
+
+    (void)ekf;
+    return CG_MEETS(state, bounds);
+}
+#endif
+
 #endif

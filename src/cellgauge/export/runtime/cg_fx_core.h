@@ -11,6 +11,13 @@ enum { CG_FRESH, CG_GIVEN, CG_RUNNING };
 #define CG_FX_POINT 16777216L
 #define CG_FX_FULL (100 * CG_FX_POINT)
 
+typedef int32_t cg_slot;
+/* And down to minus this, so that any slot can be negated. */
+#define CG_MOST_IN_A_SLOT INT32_MAX
+#define CG_MOST_SOC CG_FX_FULL
+
+#include "cg_bounds.h"
+
 /* SDCC emits an inline function as well as its copies, and reads slowly through a plain pointer. */
 #ifdef __SDCC_mcs51
 #define CG_FX_INLINE static

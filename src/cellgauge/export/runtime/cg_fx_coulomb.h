@@ -62,4 +62,16 @@ static inline void cg_fx_coulomb_step(const cg_fx_coulomb *counter, int32_t CG_R
     state[CG_STAGE] = CG_RUNNING;
 }
 
+#ifndef CG_NO_SAVED_STATE
+static inline int cg_fx_coulomb_is_sound(const cg_fx_coulomb *counter, const int32_t *state)
+{
+    static const cg_bounds bounds[] CG_TABLE = {
+        {CG_FX_COULOMB_IN_LOST, CG_FX_COULOMB_OUT_LOST + 1, 0, CG_FX_RATIO_MOST},
+    };
+
+    return CG_MEETS(state, bounds) &&
+           cg_is_within(state[CG_FX_COULOMB_CHARGING_MS], 0, counter->least_ms);
+}
+#endif
+
 #endif

@@ -146,4 +146,14 @@ static inline void cg_fx_gauge_step(const cg_fx_gauge *gauge, int32_t *state, co
         CG_FX_FULL - cg_times(CG_FX_FULL - state[CG_CHARGE], cg_fx_gauge_held(gauge, state), 28);
 }
 
+#ifndef CG_NO_SAVED_STATE
+static inline int cg_fx_gauge_is_sound(const cg_fx_gauge *gauge, const int32_t *state)
+{
+    /* At the least gain, the health is 1.43 times a new cell's. */
+    return cg_fx_slots_are_sound(state) &&
+           cg_is_within(state[CG_GAUGE_HEALTH], 0, gauge->new_health / 2 * 3) &&
+           cg_is_within(state[CG_GAUGE_CHARGING_MS], 0, gauge->taper.least_ms);
+}
+#endif
+
 #endif

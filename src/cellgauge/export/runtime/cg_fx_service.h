@@ -2,6 +2,7 @@
 #ifndef CG_FX_SERVICE_H
 #define CG_FX_SERVICE_H
 
+#include "cg_fx_filtering.h"
 #include "cg_fx_span.h"
 #include "cg_fx_windows.h"
 
@@ -254,5 +255,32 @@ static inline void cg_fx_show(const cg_fx_outlook *outlook, int32_t *state, cons
                           cg_fx_is_trained(outlook, 1, in->current_ua) &&
                           cg_fx_is_trained(outlook, 2, in->temperature_mdegc));
 }
+
+#ifndef CG_NO_SAVED_STATE
+/* The slots that both gauges have. */
+static inline int cg_fx_slots_are_sound(const int32_t *state)
+{
+    static const cg_bounds bounds[] CG_TABLE = {
+        {CG_DISPLAY_OUTPUT, CG_BAND_OUTPUT, 0, 10000},
+        {CG_TO_EMPTY_S, CG_TO_FULL_S, CG_ABSENT, CG_LONGEST_S},
+        {CG_OUTSIDE, CG_OUTSIDE, 0, 1},
+        {CG_HEALTH_OUTPUT, CG_STARTED, 0, INT32_MAX},
+        {CG_TICK_MS, CG_COUNTED_MS, 0, CG_UPDATE_MS},
+        {CG_KEEP, CG_KEEP, 0, CG_WHOLE},
+        {CG_AGE_MS, CG_AGE_MS, 0, CG_OLDEST_MS},
+        {CG_DISPLAY, CG_DISPLAY, 0, CG_FX_FULL},
+        {CG_LOAD_AGE_MS, CG_STEADY_MS, 0, CG_LOAD_MEMORY_MS},
+        {CG_PEAK_UA, CG_PEAK_UA, 0, INT32_MAX},
+        {CG_EMPTY, CG_CUT_OFF, 0, CG_FX_FULL},
+        {CG_OFFSET, CG_OFFSET, -CG_MOST_OFFSET, CG_MOST_OFFSET},
+        {CG_GAIN, CG_GAIN, CG_LEAST_GAIN, CG_MOST_GAIN},
+        {CG_QUIET, CG_QUIET, 0, CG_WHOLE},
+        {CG_CHARGE, CG_CHARGE, 0, CG_FX_FULL},
+        {CG_P00, CG_P00, 0, INT32_MAX},
+    };
+
+    return CG_MEETS(state, bounds);
+}
+#endif
 
 #endif

@@ -200,4 +200,21 @@ static void cg_fx_slope_table_step(const cg_fx_slope_table CG_ROM *gauge, int32_
     state[CG_FX_SLOPE_CENTIMINUTES] = (part + 8) >> 4;
 }
 
+#ifndef CG_NO_SAVED_STATE
+static int cg_fx_slope_table_is_sound(const cg_fx_slope_table CG_ROM *gauge, const int32_t *state)
+{
+    static const cg_bounds bounds[] CG_TABLE = {
+        {CG_FX_SLOPE_CENTIMINUTES, CG_FX_SLOPE_USED_LOST, 0, CG_FX_RATIO_MOST},
+        {CG_FX_SLOPE_TRUSTED, CG_FX_SLOPE_TRUSTED, 0, 1},
+        {CG_FX_SLOPE_LOAD, CG_FX_SLOPE_LOAD, 0, (CG_SET_LOADS - 1) * CG_FX_LOAD_ROW},
+        {CG_FX_SLOPE_HELD_MS, CG_FX_SLOPE_DIP_MS, -CG_FX_SLOPE_LONGEST_MS, CG_FX_SLOPE_LONGEST_MS},
+        {CG_FX_SLOPE_FADE, CG_FX_SLOPE_FADE, CG_SET_HEALTH - CG_FX_SLOPE_MOST_SCALE,
+         CG_SET_HEALTH - CG_FX_SLOPE_LEAST_SCALE},
+    };
+
+    (void)gauge;
+    return CG_MEETS(state, bounds) && state[CG_FX_SLOPE_LOAD] % CG_FX_LOAD_ROW == 0;
+}
+#endif
+
 #endif

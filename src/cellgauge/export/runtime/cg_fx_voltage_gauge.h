@@ -109,4 +109,19 @@ static inline void cg_fx_voltage_gauge_step(const cg_fx_voltage_gauge *gauge, in
     state[CG_SOC] = state[CG_CHARGE];
 }
 
+#ifndef CG_NO_SAVED_STATE
+static inline int cg_fx_voltage_gauge_is_sound(const cg_fx_voltage_gauge *gauge,
+                                               const int32_t *state)
+{
+    static const cg_bounds bounds[] CG_TABLE = {
+        {CG_UV, CG_UA - 1, -CG_WHOLE, INT32_MAX}, /* a noise is subtracted from these */
+        {CG_VG_OBSERVER + CG_OBSERVED, CG_VG_OBSERVER + CG_OBSERVED, 0, CG_FX_FULL},
+        {CG_VG_RISING_MS, CG_VG_RISING_MS, 0, CG_VG_LEAST_RISING_MS},
+    };
+
+    (void)gauge;
+    return cg_fx_slots_are_sound(state) && CG_MEETS(state, bounds);
+}
+#endif
+
 #endif

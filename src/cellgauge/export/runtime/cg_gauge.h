@@ -105,4 +105,14 @@ static inline void cg_gauge_step(const cg_gauge *gauge, float *state, const cg_i
     state[CG_SOC] = 100.0f - (100.0f - state[CG_CHARGE]) * cg_held_share(gauge, state);
 }
 
+#ifndef CG_NO_SAVED_STATE
+static inline int cg_gauge_is_sound(const cg_gauge *gauge, const float *state)
+{
+    /* At the least gain, the health is 1.43 times a new cell's. */
+    return cg_slots_are_sound(state) &&
+           cg_is_within(state[CG_HEALTH], 0.0f, 1.5f * gauge->new_health_percent) &&
+           cg_is_within(state[CG_GAUGE_CHARGING_MS], 0.0f, gauge->taper.least_ms);
+}
+#endif
+
 #endif

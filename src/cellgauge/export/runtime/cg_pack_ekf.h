@@ -79,4 +79,23 @@ static inline void cg_pack_ekf_step(const cg_pack_ekf *pack, float *state, const
     state[CG_SOC] = cg_clamp(100.0f * state[CG_PACK_LOWEST] / span, 0.0f, 100.0f);
 }
 
+#ifndef CG_NO_SAVED_STATE
+static inline int cg_pack_ekf_is_sound(const cg_pack_ekf *pack, const float *state)
+{
+    static const cg_bounds bounds[] CG_TABLE = {
+        {CG_PACK_LOWEST, CG_PACK_IMBALANCE, 0.0f, 100.0f},
+    };
+    int index;
+
+    for (index = 0; index < pack->cell_count; ++index) {
+        const float *cell = state + CG_PACK_CELLS + index * CG_EKF_STATE_SIZE;
+
+        if (!cg_is_sound(cell, CG_EKF_STATE_SIZE) || !cg_ekf_is_sound(&pack->cell, cell)) {
+            return 0;
+        }
+    }
+    return CG_MEETS(state, bounds);
+}
+#endif
+
 #endif

@@ -3,6 +3,7 @@
 #ifndef CG_SERVICE_H
 #define CG_SERVICE_H
 
+#include "cg_filtering.h"
 #include "cg_ocv.h"
 #include "cg_sqrt.h"
 #include "cg_windows.h"
@@ -214,5 +215,31 @@ static inline void cg_show(const cg_outlook *outlook, float *state, const cg_inp
     state[CG_DISPLAY] = cg_clamp(goal, state[CG_DISPLAY] - reach, state[CG_DISPLAY] + reach);
     state[CG_OUTSIDE] = is_inside ? 0.0f : 1.0f;
 }
+
+#ifndef CG_NO_SAVED_STATE
+/* The slots that both gauges have. */
+static inline int cg_slots_are_sound(const float *state)
+{
+    static const cg_bounds bounds[] CG_TABLE = {
+        {CG_DISPLAY, CG_BAND, 0.0f, 100.0f},
+        {CG_TO_EMPTY_S, CG_TO_FULL_S, CG_ABSENT, CG_LONGEST_S},
+        {CG_OUTSIDE, CG_OUTSIDE, 0.0f, 1.0f},
+        {CG_STARTED, CG_STARTED, 0.0f, 1.0f},
+        {CG_TICK_MS, CG_COUNTED_S, 0.0f, CG_UPDATE_MS},
+        {CG_KEEP, CG_KEEP, 0.0f, 1.0f},
+        {CG_AGE_S, CG_AGE_S, 0.0f, CG_OLDEST_S},
+        {CG_CHARGE, CG_CHARGE, 0.0f, 100.0f},
+        {CG_CHARGE_LOST, CG_CHARGE_LOST, -1.0f, 1.0f},
+        {CG_OFFSET, CG_OFFSET, -CG_MOST_OFFSET, CG_MOST_OFFSET},
+        {CG_GAIN, CG_GAIN, CG_LEAST_GAIN, CG_MOST_GAIN},
+        {CG_QUIET, CG_QUIET, 0.0f, 1.0f},
+        {CG_FACTORS + CG_D0, CG_FACTORS + CG_D2, 0.0f, CG_MOST_IN_A_SLOT},
+        {CG_LOAD_AGE_S, CG_STEADY_S, 0.0f, CG_LOAD_MEMORY_S},
+        {CG_EMPTY, CG_CUT_OFF, 0.0f, 100.0f},
+    };
+
+    return CG_MEETS(state, bounds);
+}
+#endif
 
 #endif

@@ -182,4 +182,19 @@ static inline void cg_slope_table_step(const cg_slope_table *gauge, float *state
     state[CG_STAGE] = CG_RUNNING;
 }
 
+#ifndef CG_NO_SAVED_STATE
+static inline int cg_slope_table_is_sound(const cg_slope_table *gauge, const float *state)
+{
+    static const cg_bounds bounds[] CG_TABLE = {
+        {CG_SLOPE_MINUTES, CG_SLOPE_USED, 0.0f, CG_MOST_IN_A_SLOT},
+        {CG_SLOPE_TRUSTED, CG_SLOPE_TRUSTED, 0.0f, 1.0f},
+        {CG_SLOPE_USED_LOST, CG_SLOPE_USED_LOST, -1.0f, 1.0f},
+        {CG_SLOPE_FADE, CG_SLOPE_FADE, -CG_SLOPE_MOST_SCALE, CG_SLOPE_MOST_SCALE},
+    };
+
+    return CG_MEETS(state, bounds) &&
+           cg_is_within(state[CG_SLOPE_LOAD], 0.0f, (float)(gauge->tables.size - 1));
+}
+#endif
+
 #endif

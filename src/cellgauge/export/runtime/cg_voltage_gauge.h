@@ -142,4 +142,18 @@ static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge, float *s
     state[CG_SOC] = state[CG_CHARGE];
 }
 
+#ifndef CG_NO_SAVED_STATE
+static inline int cg_voltage_gauge_is_sound(const cg_voltage_gauge *gauge, const float *state)
+{
+    static const cg_bounds bounds[] CG_TABLE = {
+        {CG_VG_OBSERVED, CG_VG_OBSERVED, -1.0f, 101.0f}, /* rounding may pass its ends */
+        {CG_VG_OBSERVED_LOST, CG_VG_OBSERVED_LOST, -1.0f, 1.0f},
+        {CG_VG_RISING_S, CG_VG_RISING_S, 0.0f, CG_VG_LEAST_RISING_S},
+    };
+
+    (void)gauge;
+    return cg_slots_are_sound(state) && CG_MEETS(state, bounds);
+}
+#endif
+
 #endif
