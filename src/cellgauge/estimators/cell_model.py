@@ -15,6 +15,7 @@ from cellgauge.jit import jit
 from cellgauge.schema import Record
 
 Ohms = Annotated[float, Field(ge=0, le=1e6)]
+Efficiency = Annotated[float, Field(ge=0.01, le=1)]
 
 
 class Capacity(Record):
@@ -59,7 +60,7 @@ class CellModel(Record):
     hysteresis_span_percent: float = Field(default=5.0, ge=0.01, le=100)
     capacity: Capacity
     """What 100 points of SOC hold."""
-    efficiency: float = Field(default=1.0, gt=0, le=1)
+    efficiency: Efficiency = 1.0
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from cellgauge.arrays import Floats
 from cellgauge.estimators.base import Estimator, Fit, Settings
+from cellgauge.estimators.cell_model import Efficiency
 from cellgauge.estimators.full_charge import FullCharge, Taper, is_full
 from cellgauge.estimators.kernel import FRESH, RUNNING, SOC, STAGE, Kernel, move_soc, record
 from cellgauge.estimators.ocv import Ocv, OcvCurve, soc_at_ocv
@@ -30,7 +31,7 @@ class Coulomb(Estimator):
     ocv: Ocv
     full_charge: FullCharge
     capacity_ah: float = Field(ge=1e-6, le=1e6)
-    efficiency: float = Field(gt=0, le=1)
+    efficiency: Efficiency
 
     def sensors(self) -> set[Sensor]:
         return {"voltage_v", "current_a"}
@@ -67,7 +68,7 @@ def run(constants: Constants, state: Floats, samples: Samples, trace: Floats) ->
 
 class CoulombSettings(Settings):
     kind: Literal["coulomb"] = "coulomb"
-    efficiency: float | None = Field(default=None, gt=0, le=1)
+    efficiency: Efficiency | None = None
     """The share of a charging current that is stored; the cell model's if not given."""
 
     def fit(self, training: Training) -> Fit:

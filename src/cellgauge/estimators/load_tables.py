@@ -15,9 +15,12 @@ from cellgauge.estimators.samples import MAX_READING, between_steps
 from cellgauge.jit import jit
 from cellgauge.schema import Record
 
-MOST_SEGMENTS = 64
+# All their segments can still be indexed by a 16-bit int.
+MOST_LOADS, MOST_SEGMENTS = 256, 64
 # Closer voltages than this could be the same float32.
 LEAST_SEGMENT_V = 1e-4
+# Below the last digit of a fitted table, and safe to divide by.
+LEAST_SEGMENT_MINUTES = 1e-7
 
 Voltage = Annotated[float, Field(gt=0, le=MAX_READING)]
 Minutes = Annotated[float, Field(ge=0, le=1e5)]
@@ -42,7 +45,7 @@ class LoadTable(Record):
             raise ValueError(f"`slope_v_per_min` needs {segments} numbers, one for each segment.")
         if max(np.diff(self.voltage_v)) > -LEAST_SEGMENT_V:
             raise ValueError("`voltage_v` must fall, from full to cut-off.")
-        if max(np.diff(self.minutes_left)) >= 0 or self.minutes_left[-1]:
+        if max(np.diff(self.minutes_left)) > -LEAST_SEGMENT_MINUTES or self.minutes_left[-1]:
             raise ValueError("`minutes_left` must fall, and end with 0 at the cut-off.")
         return self
 

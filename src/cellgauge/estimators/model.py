@@ -16,6 +16,7 @@ from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import Cell
 from cellgauge.errors import InputError
 from cellgauge.estimators.kernel import Output
+from cellgauge.estimators.ocv import Bounded
 from cellgauge.estimators.registry import AnyEstimator
 from cellgauge.estimators.samples import (
     SENSORS,
@@ -27,9 +28,9 @@ from cellgauge.estimators.samples import (
     readings_of,
     samples_of,
 )
-from cellgauge.files import read_json, write_json
+from cellgauge.files import write_json
 from cellgauge.logs.columns import TIME
-from cellgauge.schema import Record, parse
+from cellgauge.schema import Record, parse, read_strict_json, refuse_newer
 
 FORMAT_VERSION = 1
 # A bundle's header takes the model's name, and must not hide one of these from the compiler.
@@ -67,7 +68,7 @@ class Provenance(Record):
     cellgauge_version: str = ""
     settings: dict[str, Any] = Field(default_factory=dict)
     seed: int | None = None
-    ranges: dict[Sensor, tuple[float, float]] = Field(default_factory=dict)
+    ranges: dict[Sensor, tuple[Bounded, Bounded]] = Field(default_factory=dict)
     """The lowest and highest reading of each sensor in the training runs."""
     runs: dict[str, int] = Field(default_factory=dict)
     """The labelled rows of each training and validation run."""
@@ -95,6 +96,8 @@ class Model(Record):
     def _check_feeder(self) -> Self:
         if self.estimator.is_fed() and (self.feeder is None or self.feeder.is_fed()):
             raise ValueError("`estimator` takes a feeder's SOC, but no `feeder` can give it.")
+        if self.feeder and not self.estimator.is_fed():
+            raise ValueError("there is a `feeder`, but `estimator` does not take its SOC.")
         return self
 
     @model_validator(mode="after")
@@ -175,13 +178,8 @@ class Model(Record):
 def load_model(path: str | Path) -> Model:
     """Read and check a model file. Nothing in it is run as code."""
     remedy = "Restore the file, or train the model again."
-    data = read_json(Path(path), remedy)
-    version = data.get("format_version") if isinstance(data, dict) else None
-    if version is None:
+    data = read_strict_json(Path(path), remedy)
+    if not isinstance(data, dict) or data.get("format_version") is None:
         raise InputError(f"{path}: no `format_version`, so not a model. Give a file from models/.")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: `format_version` is {version}, and this cellgauge reads up to "
-            f"{FORMAT_VERSION}. Upgrade cellgauge."
-        )
+    refuse_newer(data, path, FORMAT_VERSION)
     return parse(Model, data, path, remedy)

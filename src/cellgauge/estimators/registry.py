@@ -30,6 +30,11 @@ KINDS = (
 )
 
 
+def class_of(kind: str, suffix: str) -> Any:
+    module = importlib.import_module(f"{__package__}.{kind}")
+    return getattr(module, kind.title().replace("_", "") + suffix)
+
+
 def _of_its_kind(suffix: str, data: Any) -> Any:
     if not isinstance(data, Mapping):
         return data
@@ -38,8 +43,7 @@ def _of_its_kind(suffix: str, data: Any) -> Any:
     kind = data["kind"]
     if kind not in KINDS:
         raise ValueError(f"`{kind}` is not a known kind. {suggestion(str(kind), KINDS)}")
-    module = importlib.import_module(f"{__package__}.{kind}")
-    return getattr(module, kind.title().replace("_", "") + suffix).model_validate(data)
+    return class_of(kind, suffix).model_validate(data)
 
 
 AnySettings = Annotated[

@@ -11,7 +11,7 @@ from cellgauge.errors import InputError
 from cellgauge.estimators import slope_step
 from cellgauge.estimators.base import Estimator, Fit, Settings
 from cellgauge.estimators.kernel import SOC_OUTPUT, Kernel, Output
-from cellgauge.estimators.load_tables import MOST_SEGMENTS, LoadTable, flattened
+from cellgauge.estimators.load_tables import MOST_LOADS, MOST_SEGMENTS, LoadTable, flattened
 from cellgauge.estimators.ocv import Ocv
 from cellgauge.estimators.samples import Sensor, between_steps
 from cellgauge.estimators.steady_discharges import (
@@ -45,7 +45,9 @@ def _by_load(tables: tuple[LoadTable, ...]) -> tuple[LoadTable, ...]:
     return ordered
 
 
-LoadTables = Annotated[tuple[LoadTable, ...], Field(min_length=1), AfterValidator(_by_load)]
+LoadTables = Annotated[
+    tuple[LoadTable, ...], Field(min_length=1, max_length=MOST_LOADS), AfterValidator(_by_load)
+]
 TimePerDegc = Annotated[float, Field(ge=-0.05, le=0.05)]
 VoltsPerDegc = Annotated[float, Field(ge=-10, le=10)]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -18,7 +18,9 @@ from cellgauge.estimators.identify import Identify
 from cellgauge.estimators.model import ModelName
 from cellgauge.estimators.registry import AnySettings
 from cellgauge.logs.options import ReadOptions
-from cellgauge.schema import Record, parse, read_yaml
+from cellgauge.schema import Record, parse, read_yaml, refuse_newer
+
+FORMAT_VERSION = 1
 
 
 class LogFiles(ReadOptions):
@@ -48,6 +50,7 @@ class Logs(Record):
 
 
 class Params(Record):
+    format_version: Literal[1] = 1
     title: str = Field(default="", coerce_numbers_to_str=True)
     """Stands over plots and tables."""
     seed: int = Field(default=0, ge=0, lt=2**32)
@@ -76,4 +79,6 @@ class Params(Record):
 def load_params(path: Path) -> Params:
     if not path.is_file():
         raise InputError(f"{path}: no such file. A study is a folder that holds a params.yaml.")
-    return parse(Params, read_yaml(path), path, "")
+    data = read_yaml(path)
+    refuse_newer(data, path, FORMAT_VERSION)
+    return parse(Params, data, path, "")

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.anchors import AT_LIMIT_SHARE
@@ -39,6 +39,8 @@ from cellgauge.schema import Record
 # Close together at the bottom, where a discharge ends.
 KNOTS_PERCENT = (0, 4, 8, 12, 16, 20, 30, 40, 55, 100)
 MIDDLE_KNOT = KNOTS_PERCENT.index(55)
+# In amperes and volts: far below a reading's step, and safe to divide by in float32.
+LEAST_DIVISOR = 1e-9
 LOAD_MEMORY_S = 3600.0
 # A current that keeps this near its minute's mean for this long is steady. No drive cycle does.
 STEADY_SHARE, LEAST_STEADY_S = 0.1, 120.0
@@ -95,10 +97,20 @@ class Service(Record):
     """Of the voltage window: how far above the cut-off the cell model stands when it is reached."""
     peak_share: float = Field(ge=0, le=10)
     """How much of the recent peak current is taken to come again."""
-    load_factor: float = Field(gt=0, le=10)
+    load_factor: float = Field(ge=0.1, le=10)
     """The coming load over the recent one: above 1 for a load of constant power."""
     taper_farads_per_ah: float = Field(gt=0, le=1e7)
     """Times the capacity and the resistance, the time constant of the CV phase."""
+
+    @field_validator("cell")
+    @classmethod
+    def _check_divisors(cls, cell: Cell) -> Cell:
+        if min(cell.taper_current_a, cell.window_v) < LEAST_DIVISOR:
+            raise ValueError(
+                f"the cut-off current is {cell.taper_current_a:g} A and the voltage window "
+                f"{cell.window_v:g} V, but each must be at least {LEAST_DIVISOR:g}."
+            )
+        return cell
 
     def outlook(self, cell_model: CellModel) -> Outlook:
         cell, curve = self.cell, cell_model.ocv.curve()

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
-from ruamel.yaml import YAML
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from cellgauge.errors import InputError, suggestion
-from cellgauge.files import read_bytes
+from cellgauge.schema.documents import place_of
 
 
 class Record(BaseModel):
@@ -32,9 +29,24 @@ class Record(BaseModel):
                 hint = suggestion(str(key), cls.model_fields)
                 raise ValueError(f"`{key}` is not a known key. {hint}")
             # Python would take `true` for 1.
-            if isinstance(value, bool) and field.annotation in (int, float, float | None):
-                raise ValueError(f"`{key}` is {str(value).lower()}, but must be a number.")
+            if _is_numeric(field.annotation) and (flag := _flag_in(value)) is not None:
+                verb = "is" if value is flag else "holds"
+                raise ValueError(f"`{key}` {verb} {str(flag).lower()}, but must be a number.")
         return data
+
+
+def _flag_in(value: object) -> bool | None:
+    """The first `true` or `false`, at any depth."""
+    if isinstance(value, dict | list):
+        children = value.values() if isinstance(value, dict) else value
+        return next((flag for flag in map(_flag_in, children) if flag is not None), None)
+    return value if isinstance(value, bool) else None
+
+
+def _is_numeric(annotation: object) -> bool:
+    """Whether it is a number, or an option or a collection of them."""
+    is_number = annotation is int or annotation is float or type(annotation) is int
+    return is_number or any(map(_is_numeric, get_args(annotation)))
 
 
 R = TypeVar("R", bound=Record)
@@ -47,10 +59,18 @@ def parse(record: type[R], data: object, source: object, remedy: str) -> R:
     except ValidationError as error:
         # Of the branches of a union, the one that got furthest is the one that was meant.
         fault = max(error.errors(), key=lambda e: (len(_keys(e, data)), e["type"] == "value_error"))
-        keys = _keys(fault, data)
-        place = "".join(f"[{k}]" if isinstance(k, int) else f".{k}" for k in keys).lstrip(".")
-        where = f"{source}{_line(data, keys)}: {place + ': ' if place else ''}"
-        raise InputError(f"{where}{_reason(fault)} {remedy}".strip()) from None
+        place = place_of(source, data, _keys(fault, data))
+        raise InputError(f"{place}: {_reason(fault)} {remedy}".strip()) from None
+
+
+def refuse_newer(data: object, source: object, newest: int) -> None:
+    """Before `parse`, which would blame whichever key the newer format added."""
+    version = data.get("format_version") if isinstance(data, Mapping) else None
+    if isinstance(version, int | float) and version > newest:
+        raise InputError(
+            f"{source}: `format_version` is {version}, and this cellgauge reads up to {newest}. "
+            "Upgrade cellgauge."
+        )
 
 
 def _keys(fault: ErrorDetails, data: Any) -> list[str | int]:
@@ -62,14 +82,6 @@ def _keys(fault: ErrorDetails, data: Any) -> list[str | int]:
             keys.append(key)
             data = data[key]
     return keys
-
-
-def _line(data: Any, keys: list[str | int]) -> str:
-    """The line of a key, where `data` came from YAML."""
-    for key in keys[:-1]:
-        data = data[key]
-    lines = getattr(getattr(data, "lc", None), "data", None) or {}
-    return f", line {lines[keys[-1]][0] + 1}" if keys and keys[-1] in lines else ""
 
 
 def _reason(fault: ErrorDetails) -> str:
@@ -92,27 +104,3 @@ def _reason(fault: ErrorDetails) -> str:
             expected = fault["msg"].split(" ", 1)[1].replace(" after validation", "")
     value = "an empty value" if fault["input"] is None else reprlib.repr(fault["input"])
     return f"{value} is not valid: it {expected}."
-
-
-def read_yaml(path: Path) -> Any:
-    content = read_bytes(path)
-    try:
-        return parse_yaml(content.decode("utf-8-sig"), path)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.") from None
-
-
-def parse_yaml(text: str, path: object) -> Any:
-    """Plain data from YAML 1.2, read as DVC reads it. Tags build no objects."""
-    try:
-        return YAML(typ="rt").load(text)
-    except MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(
-            f"{path}{line}: not valid YAML ({error.problem}). Check the indentation (spaces, "
-            "no tabs), and put quotes around values that start with * or hold a colon."
-        ) from None
-    except YAMLError as error:
-        reason = str(error).splitlines()[0]
-        raise InputError(f"{path}: not valid YAML ({reason}). Save it as UTF-8 text.") from None
