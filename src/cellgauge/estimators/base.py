@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from cellgauge.estimators.kernel import Kernel
-from cellgauge.estimators.samples import MAX_ELAPSED_MS, MAX_GAP_S, Sensor
+from cellgauge.estimators.samples import MAX_GAP_S, GapSeconds, Sensor
 from cellgauge.schema import Record
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class Settings(Record):
     """An entry of `models` in params.yaml."""
 
     kind: str
-    max_gap_s: float = Field(default=MAX_GAP_S, gt=0, le=MAX_ELAPSED_MS / 1000)
+    max_gap_s: GapSeconds = MAX_GAP_S
     """Over a longer time between samples, the cell is taken to have rested."""
     targets: tuple[Literal["cortex-m0plus", "cortex-m4f", "rv32imc"], ...] = Field(
         default=(), exclude=True

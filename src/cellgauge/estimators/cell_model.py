@@ -14,6 +14,9 @@ from cellgauge.estimators.samples import Samples, Sensor
 from cellgauge.jit import jit
 from cellgauge.schema import Record
 
+# A fitted resistance can be zero, and is divided by.
+LEAST_OHM = 1e-6
+
 Ohms = Annotated[float, Field(ge=0, le=1e6)]
 Efficiency = Annotated[float, Field(ge=0.01, le=1)]
 

@@ -6,15 +6,7 @@ from typing import ClassVar, Literal, NamedTuple
 
 from cellgauge.arrays import Floats
 from cellgauge.estimators.cell_model import resistances
-from cellgauge.estimators.kernel import (
-    RUNNING,
-    SOC,
-    STAGE,
-    Kernel,
-    accumulate,
-    record,
-    rise,
-)
+from cellgauge.estimators.kernel import RUNNING, SOC, STAGE, Kernel, accumulate, record, rise
 from cellgauge.estimators.samples import Sample, Samples
 from cellgauge.estimators.tuning import Knob
 from cellgauge.estimators.voltage_only import (

@@ -10,7 +10,7 @@ import numpy as np
 from cellgauge.arrays import Floats
 from cellgauge.estimators.base import Fit
 from cellgauge.estimators.full_charge import FullCharge, Taper, is_full
-from cellgauge.estimators.fusion import filtering, service, windows
+from cellgauge.estimators.fusion import display, filtering, service, time_left, windows
 from cellgauge.estimators.fusion.base import Fusion, FusionSettings, note_update
 from cellgauge.estimators.fusion.slots import (
     AMPS,
@@ -164,10 +164,10 @@ def step(constants: Constants, state: Floats, sample: Sample, measured: Floats) 
         filtering.correct(constants.noise, state, soc_percent, trust, state[IS_FULL] > 0)
         share = abs(state[MOVED]) / (abs(state[MOVED]) + HEALTH_MEMORY_PERCENT)
         state[HEALTH] += share * (constants.new_health_percent / (1 + state[GAIN]) - state[HEALTH])
-        service.forecast(constants.outlook, state, sample.temperature_c)
+        time_left.forecast(constants.outlook, state, sample.temperature_c)
         windows.restart(state)
         state[IS_FULL] = 0.0
-    service.show(constants.outlook, state, sample, sample.current_a, anew)
+    display.show(constants.outlook, state, sample, sample.current_a, anew)
     state[STAGE], state[SOC] = RUNNING, 100 - (100 - state[CHARGE]) * _held_share(constants, state)
     return due
 

@@ -5,18 +5,8 @@ from __future__ import annotations
 from typing import ClassVar, Literal, NamedTuple
 
 from cellgauge.arrays import Floats
-from cellgauge.estimators.kernel import (
-    FRESH,
-    RUNNING,
-    SOC,
-    STAGE,
-    Kernel,
-    record,
-    rise,
-)
-from cellgauge.estimators.long_term import (
-    infer,
-)
+from cellgauge.estimators.kernel import FRESH, RUNNING, SOC, STAGE, Kernel, record, rise
+from cellgauge.estimators.long_term import infer
 from cellgauge.estimators.samples import Sample, Samples
 from cellgauge.estimators.tuning import Knob
 from cellgauge.estimators.voltage_only import (

@@ -104,7 +104,13 @@ def accumulate(state: Floats, slot: int, lost_slot: int, change: float) -> None:
 
 
 @jit
+def accumulate_within(state: Floats, slot: int, lost_slot: int, change: float, most: float) -> None:
+    """As `accumulate`, and held between zero and `most`."""
+    accumulate(state, slot, lost_slot, change)
+    if not 0 <= state[slot] <= most:
+        state[slot], state[lost_slot] = clamp(state[slot], 0.0, most), 0.0
+
+
+@jit
 def move_soc(state: Floats, lost_slot: int, change_percent: float) -> None:
-    accumulate(state, SOC, lost_slot, change_percent)
-    if not 0 <= state[SOC] <= 100:
-        state[SOC], state[lost_slot] = clamp(state[SOC], 0.0, 100.0), 0.0
+    accumulate_within(state, SOC, lost_slot, change_percent, 100.0)

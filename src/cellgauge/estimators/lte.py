@@ -5,15 +5,7 @@ from __future__ import annotations
 from typing import Literal, NamedTuple
 
 from cellgauge.arrays import Floats
-from cellgauge.estimators.kernel import (
-    FRESH,
-    RUNNING,
-    SOC,
-    STAGE,
-    Kernel,
-    move_soc,
-    record,
-)
+from cellgauge.estimators.kernel import FRESH, RUNNING, SOC, STAGE, Kernel, move_soc, record
 from cellgauge.estimators.long_term import (
     SIZE,
     WAIT_MS,
@@ -25,9 +17,7 @@ from cellgauge.estimators.long_term import (
     open_window,
 )
 from cellgauge.estimators.samples import Sample, Samples
-from cellgauge.estimators.voltage_only import (
-    SOC_LOST,
-)
+from cellgauge.estimators.voltage_only import SOC_LOST
 from cellgauge.jit import jit
 
 

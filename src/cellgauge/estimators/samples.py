@@ -6,7 +6,7 @@ Estimators get nothing but these samples, so no label and no charge counter can 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from typing import Any, Literal, Protocol, Self
+from typing import Annotated, Any, Literal, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,7 @@ MAX_STEP_BACK_S = 60.0
 # Rows are converted a block at a time, which stays in the cache and keeps a long log small.
 BLOCK_ROWS = 8192
 
+GapSeconds = Annotated[float, Field(gt=0, le=MAX_ELAPSED_MS / 1000)]
 # Rows of (elapsed_ms, voltage_uv, current_ua, temperature_mdegc): C's cg_sample. For a per-cell
 # model, each cell's µV follow, and the samples have the further field CELL_VOLTAGES.
 Readings = Ints
@@ -74,7 +75,7 @@ class Limits(Record):
     voltage_v: tuple[float, float]
     current_a: tuple[float, float]
     temperature_c: tuple[float, float] = (-80.0, 150.0)
-    max_gap_s: float = Field(default=MAX_GAP_S, gt=0, le=MAX_ELAPSED_MS / 1000)
+    max_gap_s: GapSeconds = MAX_GAP_S
     """Over a longer time between samples, the cell is taken to have rested."""
     cell_count: int = Field(default=0, ge=0, le=MOST_IN_SERIES)
     """How many cell voltages a sample must hold. They share the range of `voltage_v` equally."""

@@ -11,7 +11,7 @@ from cellgauge.estimators.kernel import (
     RUNNING,
     SOC,
     STAGE,
-    accumulate,
+    accumulate_within,
     clamp,
     record,
 )
@@ -70,13 +70,6 @@ def watch_load(constants: Constants, state: Floats, sample: Sample) -> None:
 
 
 @jit
-def count(state: Floats, drawn_percent: float, most_percent: float) -> None:
-    accumulate(state, USED, USED_LOST, drawn_percent)
-    if not 0 <= state[USED] <= most_percent:
-        state[USED], state[USED_LOST] = clamp(state[USED], 0.0, most_percent), 0.0
-
-
-@jit
 def estimate(constants: Constants, state: Floats, sample: Sample) -> None:
     is_trusted = state[HELD_MS] > constants.settle_ms and state[DIP_MS] >= constants.dip_ms
     is_loaded = state[HELD_MS] != 0
@@ -102,7 +95,9 @@ def estimate(constants: Constants, state: Floats, sample: Sample) -> None:
     else:
         if state[STAGE] == GIVEN:
             state[USED], state[USED_LOST] = 100 - state[SOC], 0.0
-        count(state, full_percent * drawn_share, max(full_percent, 100.0))
+        accumulate_within(
+            state, USED, USED_LOST, full_percent * drawn_share, max(full_percent, 100.0)
+        )
 
     state[MINUTES] = full_minutes * max(1 - state[USED] / full_percent, 0.0)
     state[SOC] = clamp(100 - state[USED], 0.0, 100.0)

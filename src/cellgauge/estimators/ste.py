@@ -5,12 +5,7 @@ from __future__ import annotations
 from typing import Literal, NamedTuple
 
 from cellgauge.arrays import Floats
-from cellgauge.estimators.kernel import (
-    RUNNING,
-    STAGE,
-    Kernel,
-    record,
-)
+from cellgauge.estimators.kernel import RUNNING, STAGE, Kernel, record
 from cellgauge.estimators.samples import Sample, Samples
 from cellgauge.estimators.voltage_only import (
     SHARED_SIZE,

@@ -12,8 +12,9 @@ import numpy as np
 
 from cellgauge.arrays import Floats
 from cellgauge.estimators.base import Fit
+from cellgauge.estimators.cell_model import LEAST_OHM as LEAST_OHM
 from cellgauge.estimators.cell_model import Circuit, resistances
-from cellgauge.estimators.fusion import filtering, service, windows
+from cellgauge.estimators.fusion import display, filtering, service, time_left, windows
 from cellgauge.estimators.fusion.base import Fusion, FusionSettings, note_update
 from cellgauge.estimators.fusion.slots import (
     AMPS,
@@ -55,8 +56,6 @@ CHARGING_C_RATE = 0.1
 LEAST_RISING_S = 180.0
 # Of the voltage window: a smaller fall is noise, in an update's mean and in a single sample.
 MEAN_NOISE_SHARE, SAMPLE_NOISE_SHARE = 0.001, 0.004
-# A fitted resistance can be zero, and is divided by.
-LEAST_OHM = 1e-6
 # As for `gauge`; with no current sensor, there is no offset or gain to learn.
 VARIANCES = np.array([[1e-12] * 3, [1e-12] * 3, [1.0, 0.01, 100], [1e-12] * 3, [1e-12] * 3])
 
@@ -142,10 +141,10 @@ def _inputs(state: Floats, sample: Sample) -> tuple[float, ...]:
 
 @jit
 def _forecast(outlook: service.Outlook, state: Floats, temperature_c: float) -> None:
-    service.forecast(outlook, state, temperature_c)
+    time_left.forecast(outlook, state, temperature_c)
     if state[LOAD_A] < outlook.rest_a:
         # So small a current is lost in the voltage's noise.
-        state[TO_EMPTY_S] = service.ABSENT
+        state[TO_EMPTY_S] = time_left.ABSENT
     fell = state[VOLTS] < state[VOLTS + 1] - MEAN_NOISE_SHARE * outlook.window_v
     state[RISING_S] = 0.0 if fell else min(state[RISING_S] + state[TICK_MS] / 1000, LEAST_RISING_S)
 
@@ -179,7 +178,7 @@ def step(constants: Constants, state: Floats, sample: Sample, measured: Floats) 
         _forecast(constants.outlook, state, sample.temperature_c)
         windows.restart(state)
     current_a = _shown_current_a(constants.outlook, state, sample.voltage_v)
-    service.show(constants.outlook, state, sample, current_a, anew)
+    display.show(constants.outlook, state, sample, current_a, anew)
     state[STAGE], state[SOC] = RUNNING, state[CHARGE]
     return due
 

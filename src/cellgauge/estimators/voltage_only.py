@@ -12,7 +12,7 @@ from pydantic import Field
 
 from cellgauge.arrays import Floats
 from cellgauge.estimators.base import Estimator, Fit, Settings
-from cellgauge.estimators.cell_model import CellModel, Circuit, resistances
+from cellgauge.estimators.cell_model import LEAST_OHM, CellModel, Circuit, resistances
 from cellgauge.estimators.kernel import FRESH, RUNNING, SOC, STAGE, move_soc, rise, table
 from cellgauge.estimators.ocv import OcvCurve, ocv_v, soc_at_ocv
 from cellgauge.estimators.samples import Sample, Sensor
@@ -27,8 +27,6 @@ SOC_LOST, LAST_V, LAG_V, TICK_MS, SHARED_SIZE = range(2, 7)
 SMOOTHING_S = 25.0
 # Per point, as a share of the top voltage. Float32 cannot read the SOC off a flatter table.
 LEAST_SLOPE_SHARE = 5e-5
-# A fitted resistance can be zero, and is divided by.
-LEAST_OHM = 1e-6
 
 Seconds = Annotated[float, Field(ge=1, le=1e6)]
 # Timers count whole milliseconds, which float32 holds exactly for hours only.

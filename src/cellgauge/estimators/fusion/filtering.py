@@ -26,7 +26,7 @@ from cellgauge.estimators.fusion.slots import (
     TICK_MS,
 )
 from cellgauge.estimators.fusion.windows import TICK_S
-from cellgauge.estimators.kernel import accumulate, clamp, table
+from cellgauge.estimators.kernel import accumulate_within, clamp, table
 from cellgauge.estimators.tanh_net import MAX_HIDDEN, Weight
 from cellgauge.fitting.filter_pass import (
     MOST_DRIFT,
@@ -137,9 +137,7 @@ def believe(state: Floats, charge_percent: float) -> None:
 
 @jit
 def move(state: Floats, change_percent: float) -> None:
-    accumulate(state, CHARGE, CHARGE_LOST, change_percent)
-    if not 0 <= state[CHARGE] <= 100:
-        state[CHARGE], state[CHARGE_LOST] = clamp(state[CHARGE], 0.0, 100.0), 0.0
+    accumulate_within(state, CHARGE, CHARGE_LOST, change_percent, 100.0)
 
 
 @jit

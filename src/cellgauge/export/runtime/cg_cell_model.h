@@ -4,6 +4,9 @@
 
 #include "cg_ocv.h"
 
+/* A fitted resistance can be zero, and is divided by. */
+#define CG_LEAST_OHM 1e-6f
+
 typedef struct {
     cg_ocv_curve ocv;
     int soc_size;

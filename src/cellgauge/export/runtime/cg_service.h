@@ -1,5 +1,5 @@
 /* What a product shows: a calm SOC, the time to empty and to full, and a warning flag.
- * Twin of estimators/fusion/service.py. */
+ * Twin of service.py, time_left.py and display.py in estimators/fusion. */
 #ifndef CG_SERVICE_H
 #define CG_SERVICE_H
 

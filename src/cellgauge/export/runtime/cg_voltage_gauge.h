@@ -20,7 +20,6 @@ enum {
 #define CG_VG_LEAST_RISING_S 180.0f
 #define CG_VG_MEAN_NOISE_SHARE 0.001f
 #define CG_VG_SAMPLE_NOISE_SHARE 0.004f
-#define CG_VG_LEAST_OHM 1e-6f
 
 typedef struct {
     cg_net net;
@@ -39,7 +38,7 @@ static inline float cg_vg_observe(const cg_circuit *circuit, float *state, const
     const float per_a = in->elapsed_s * circuit->percent_per_coulomb;
     /* The OCV moves with the charge as if by one more resistance, so no step can overshoot. */
     const float ocv_ohm = cg_ocv_slope(&circuit->ocv, observed) * per_a;
-    const float charge_ohm = ocv_ohm + CG_VG_LEAST_OHM;
+    const float charge_ohm = ocv_ohm + CG_LEAST_OHM;
     float ohms[3], left_v, current_a, change;
 
     cg_resistances(circuit, observed, in->temperature_c, ohms);

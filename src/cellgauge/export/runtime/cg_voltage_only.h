@@ -8,7 +8,6 @@
 
 enum { CG_VO_SOC_LOST = CG_SOC + 1, CG_VO_LAST_V, CG_VO_LAG_V, CG_VO_TICK_MS, CG_VO_SHARED_SIZE };
 
-#define CG_VO_LEAST_OHM 1e-6f
 
 /* The shares say how much of R1 and of R2 has built up under a lasting load. */
 typedef struct {
@@ -78,7 +77,7 @@ static inline float cg_vo_count(const cg_vo_tables *tables, float *state, float 
     if (room_percent == 0.0f || elapsed_s == 0.0f || (tables->clip_at_zero && room_percent < 0.0f)) {
         return 0.0f;
     }
-    load_a = (cg_ocv_v(&circuit->ocv, state[CG_SOC]) - voltage_v) / cg_max(ohms, CG_VO_LEAST_OHM);
+    load_a = (cg_ocv_v(&circuit->ocv, state[CG_SOC]) - voltage_v) / cg_max(ohms, CG_LEAST_OHM);
     used_percent = room_percent * cg_rise(cg_abs(load_a * percent_per_a / room_percent));
     cg_move_soc(state, CG_VO_SOC_LOST, -used_percent);
     return used_percent / percent_per_a;
