@@ -14,12 +14,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellgauge import InputError, load_model
+from cellgauge.dataset.cell import OneCell
 from cellgauge.estimators import registry
 from cellgauge.schema import Record
 from cellgauge.study.params import Params, load_params
 
 ROOT = Path(__file__).resolve().parents[1]
 FUZZER = runpy.run_path(str(ROOT / "fuzz" / "model_json.py"))
+REFERENCE = (ROOT / "docs" / "params.md").read_text(encoding="utf-8")
 ALIAS_BOMB = "a0: &a0 [x, x]\n" + "".join(
     f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40)
 )
@@ -132,6 +134,20 @@ def test_hostile_params_are_refused(tmp_path, old, new, message):
         params_from(tmp_path, PARAMS.replace(old, new))
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("seed: 0", "seed:\u00a00", "line 2: .*a no-break space"),
+        ("title:", "```yaml\ntitle:", "line 1: .*a Markdown fence"),
+        ("cleaning: {}", "cleaning:", "line 9: cleaning: an empty value.* or be `{}`"),
+        ("folder: logs", r'folder: "C:\data"', "line 5: .*'single quotes'.*backslash"),
+    ],
+)
+def test_a_slip_of_pasting_or_typing_is_named(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        params_from(tmp_path, PARAMS.replace(old, new))
+
+
 def test_params_without_a_format_version_are_of_the_first(tmp_path):
     assert params_from(tmp_path, f"format_version: 1\n{PARAMS}") == params_from(tmp_path, PARAMS)
 
@@ -160,18 +176,28 @@ def test_mistyped_params_load_or_name_their_file(tmp_path_factory, start, length
     assert isinstance(outcome, Params) or "params.yaml" in outcome
 
 
-def keys_of(annotation):
+def defaults_of(annotation):
     if isinstance(annotation, type) and issubclass(annotation, Record):
         for key, field in annotation.model_fields.items():
-            yield key
-            yield from keys_of(field.annotation)
+            yield key, field.default
+            yield from defaults_of(field.annotation)
     for part in get_args(annotation):
-        yield from keys_of(part)
+        yield from defaults_of(part)
+
+
+def all_defaults():
+    kinds = [registry.class_of(kind, "Settings") for kind in registry.KINDS]
+    return [pair for record in (Params, OneCell, *kinds) for pair in defaults_of(record)]
 
 
 def test_the_reference_names_every_key_and_kind():
-    kinds = [registry.class_of(kind, "Settings") for kind in registry.KINDS]
-    keys = {key for record in (Params, *kinds) for key in keys_of(record)}
-    named = re.findall(r"`(\w+)`", (ROOT / "docs" / "params.md").read_text(encoding="utf-8"))
+    keys = {key for key, _ in all_defaults()}
     assert {"min_abs_r", "power_ons", "slope_v_per_min"} < keys
-    assert keys.union(registry.KINDS) - set(named) == set()
+    assert keys.union(registry.KINDS) - set(re.findall(r"`(\w+)`", REFERENCE)) == set()
+
+
+def test_the_reference_gives_the_defaults_that_the_code_has():
+    rows = re.findall(r"(?m)^\| (`.*?`) \| ([-\d.e]+) \|", REFERENCE)
+    stated = {(key, float(value)) for keys, value in rows for key in re.findall(r"\w+", keys)}
+    numbers = {(key, d) for key, d in all_defaults() if type(d) in (int, float)}
+    assert stated == numbers

@@ -33,6 +33,11 @@ MOST_INTEGER = 2**63 - 1
 Keys = Sequence[str | int]
 _TOO_DEEP = f"nested more than {MOST_DEPTH} deep."
 _SURROGATE = re.compile("[\ud800-\udfff]")
+# What comes along with text copied from a web page or a chat.
+_UNSEEN_CAUSES = {
+    r"\s*```": ("a Markdown fence", "Remove the lines of backticks."),
+    "[^#'\"]*[\u00a0\u202f]": ("a no-break space", "Type the line's spaces again."),
+}
 
 
 def read_strict_json(path: Path, remedy: str) -> Any:
@@ -73,11 +78,7 @@ def parse_yaml(text: str, path: object) -> Any:
         reason = str(error.problem).split(" with value")[0]
         raise InputError(f"{_at(path, error.problem_mark)}: {reason}. Keep one.") from None
     except MarkedYAMLError as error:
-        raise InputError(
-            f"{_at(path, error.problem_mark)}: not valid YAML ({error.problem}). Check the "
-            "indentation (spaces, no tabs), and put 'single quotes' around values that start "
-            "with * or hold a colon or a backslash."
-        ) from None
+        raise InputError(_syntax_fault(text, path, error)) from None
     except YAMLError as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"{path}: not valid YAML ({reason}). Save it as UTF-8 text.") from None
@@ -131,6 +132,21 @@ def _integer(digits: str) -> int:
 
 def _at(path: object, mark: Any) -> str:
     return f"{path}, line {mark.line + 1}" if mark else str(path)
+
+
+def _syntax_fault(text: str, path: object, error: MarkedYAMLError) -> str:
+    last = error.problem_mark.line if error.problem_mark else 0
+    lines = text.split("\n")[: last + 1]
+    # The parser may stumble only on a line after the one at fault.
+    for number in range(len(lines), max(len(lines) - 3, 0), -1):
+        for pattern, (cause, remedy) in _UNSEEN_CAUSES.items():
+            if re.match(pattern, lines[number - 1]):
+                return f"{path}, line {number}: not valid YAML ({cause}). {remedy}"
+    return (
+        f"{_at(path, error.problem_mark)}: not valid YAML ({error.problem}). Check the "
+        "indentation (spaces, no tabs), and put 'single quotes' around values that start with * "
+        "or hold a colon or a backslash."
+    )
 
 
 def _check_outline(text: str, path: object) -> None:

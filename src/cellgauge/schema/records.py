@@ -98,6 +98,7 @@ def _reason(fault: ErrorDetails) -> str:
             return f"`{context['tag']}` is not a known kind. {suggestion(context['tag'], known)}"
         case "model_type" | "model_attributes_type" | "dict_type":
             expected = "should hold `key: value` pairs"
+            expected += ", or be `{}`" if fault["input"] is None and fault["loc"] else ""
         case "tuple_type":
             expected = "should be a list"
         case _:
