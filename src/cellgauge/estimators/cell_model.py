@@ -14,7 +14,11 @@ from cellgauge.estimators.samples import Samples, Sensor
 from cellgauge.jit import jit
 from cellgauge.schema import Record
 
+# A fitted resistance can be zero, and is divided by.
+LEAST_OHM = 1e-6
+
 Ohms = Annotated[float, Field(ge=0, le=1e6)]
+Efficiency = Annotated[float, Field(ge=0.01, le=1)]
 
 
 class Capacity(Record):
@@ -59,7 +63,7 @@ class CellModel(Record):
     hysteresis_span_percent: float = Field(default=5.0, ge=0.01, le=100)
     capacity: Capacity
     """What 100 points of SOC hold."""
-    efficiency: float = Field(default=1.0, gt=0, le=1)
+    efficiency: Efficiency = 1.0
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
