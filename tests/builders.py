@@ -31,7 +31,7 @@ def log_of(time_s, voltage_v, current_a=None, temperature_c=None):
 def model_of(estimator, name="gauge", feeder=None, cell=CELL):
     return Model(
         name=name,
-        soc_basis="rated",
+        soc_basis=getattr(estimator, "soc_basis", "rated"),
         cell=cell,
         limits=Limits.of(cell),
         estimator=estimator,

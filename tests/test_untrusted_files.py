@@ -44,6 +44,7 @@ def params_from(folder, text):
 @pytest.mark.parametrize(
     ("name", "place", "value", "message"),
     [
+        ("gauge", "soc_basis", "present", "`soc_basis` must be `rated`"),
         ("ekf", "format_version", 2.5, "`format_version` is 2.5"),
         ("ekf", "format_version", True, "`format_version` is true"),
         ("ekf", "limits.voltage_v", [True, 5], "`voltage_v` holds true"),

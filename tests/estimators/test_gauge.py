@@ -235,6 +235,17 @@ def test_time_to_empty_is_within_a_tenth_six_minutes_into_a_steady_load(either, 
     assert np.median(errors) < 0.1
 
 
+@pytest.mark.parametrize("sleep_s", [1800.0, 2 * HOUR_S])
+def test_a_sleep_begins_a_new_discharge_as_a_logged_rest_does(gauge, sleep_s):
+    def time_left_s(step_s):
+        bench = Bench().hold(-2.0, 900).hold(0.0, sleep_s, step_s)
+        for _ in range(6):
+            bench.hold(-3.0, 30).hold(-1.0, 30)
+        return gauge(bench.log())["time_to_empty_s"].iloc[-1]
+
+    assert time_left_s(sleep_s) == pytest.approx(time_left_s(10.0), rel=0.1)
+
+
 def test_time_to_full_holds_through_the_cv_phase(either):
     bench = Bench().hold(-2.0, 2400).hold(0, 600)
     from_s = bench.time_s + 600

@@ -101,6 +101,12 @@ class Model(Record):
         return self
 
     @model_validator(mode="after")
+    def _check_basis(self) -> Self:
+        if (own := getattr(self.estimator, "soc_basis", self.soc_basis)) != self.soc_basis:
+            raise ValueError(f"`soc_basis` must be `{own}`, as the estimator's is.")
+        return self
+
+    @model_validator(mode="after")
     def _check_cell_count(self) -> Self:
         counts = {part.cell_count() for part in (self.estimator, self.feeder) if part}
         if counts - {0} != {self.limits.cell_count} - {0}:

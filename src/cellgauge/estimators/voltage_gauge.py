@@ -12,8 +12,7 @@ import numpy as np
 
 from cellgauge.arrays import Floats
 from cellgauge.estimators.base import Fit
-from cellgauge.estimators.cell_model import LEAST_OHM as LEAST_OHM
-from cellgauge.estimators.cell_model import Circuit, resistances
+from cellgauge.estimators.cell_model import LEAST_OHM, Circuit, resistances
 from cellgauge.estimators.fusion import display, filtering, service, time_left, windows
 from cellgauge.estimators.fusion.base import Fusion, FusionSettings, note_update
 from cellgauge.estimators.fusion.slots import (

@@ -86,9 +86,13 @@ def verify_bundle(folder: Path, logs: Mapping[str, pd.DataFrame]) -> dict[str, V
     if not (folder / MODEL).is_file():
         raise InputError(f"{folder}: holds no {MODEL}. Give a bundle, such as export/split_ann.")
     model = load_model(folder / MODEL)
-    stored = load_replays(folder / REPLAYS) if (folder / REPLAYS).exists() else []
+    stored = stored_replays(folder)
     engines = [name for name in engines_of(model) if name != C_FIXED or (folder / name).is_dir()]
     return verify(model, folder, stored + replays_of(model, logs), engines)
+
+
+def stored_replays(folder: Path) -> list[Replay]:
+    return load_replays(folder / REPLAYS) if (folder / REPLAYS).exists() else []
 
 
 @contextmanager

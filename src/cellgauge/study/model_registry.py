@@ -14,7 +14,6 @@ from cellgauge import terminal
 from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.model import load_model
 from cellgauge.export import bundle
-from cellgauge.export.replays import load_replays
 from cellgauge.export.verify import Verdict
 from cellgauge.files import sha256_of
 from cellgauge.study.mlflow_store import client_for, require_store
@@ -54,7 +53,7 @@ def export_registered(
         data = _download(uri, root, Path(scratch))
         recorded = _checked_hashes(uri, data)
         model = load_model(data / bundle.MODEL)
-        stored = load_replays(data / bundle.REPLAYS) if bundle.REPLAYS in recorded else []
+        stored = bundle.stored_replays(data)
     verdicts = bundle.export(model, folder, logs, stored)
     made = bundle.read_manifest(folder)["sha256"]
     names = sorted({*recorded, *made} - {bundle.REPLAYS})

@@ -33,6 +33,8 @@ from cellgauge.estimators.fusion.windows import share_of
 from cellgauge.jit import jit
 
 LOAD_MEMORY_S = 3600.0
+# A rest this long ends a discharge. Taken in one step, it leaves the averages too high to show it.
+LEAST_SLEEP_S = 1200.0
 # A current this near its minute's mean is steady.
 STEADY_SHARE = 0.1
 # One long step drags the minute's mean along with it, and so proves little.
@@ -60,7 +62,7 @@ def _follow_load(outlook: Outlook, state: Floats) -> None:
         state[CUT_OFF] = 0.0
     if is_steady(state) or longer_a > outlook.rest_a:
         state[LOAD_A], state[LOAD_AGE_S] = -minute_a, 0.0
-    elif min(minute_a, longer_a) > -outlook.rest_a:
+    elif (state[AMPS] if tick_s > LEAST_SLEEP_S else min(minute_a, longer_a)) > -outlook.rest_a:
         state[LOAD_A], state[LOAD_AGE_S] = -longer_a, 0.0
     else:
         share = share_of(tick_s, state[LOAD_AGE_S], LOAD_MEMORY_S)

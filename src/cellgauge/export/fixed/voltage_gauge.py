@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from cellgauge.estimators.cell_model import CellModel
+from cellgauge.estimators.cell_model import LEAST_OHM, CellModel
 from cellgauge.estimators.model import Model
-from cellgauge.estimators.ocv import ocv_v
+from cellgauge.estimators.ocv import SLOPE_REACH_PERCENT, ocv_v
 from cellgauge.estimators.voltage_gauge import (
-    LEAST_OHM,
     MEAN_NOISE_SHARE,
     SAMPLE_NOISE_SHARE,
     VoltageGauge,
@@ -21,8 +20,6 @@ from cellgauge.export.fixed.segments import POLYNOMIAL_KNOTS_PERCENT
 from cellgauge.export.fixed.whole import Table
 
 STATE_SIZE = parts.SHARED_SLOTS + 16
-# CG_SLOPE_REACH.
-SLOPE_REACH_PERCENT = 1.5
 
 
 class Circuit(NamedTuple):

@@ -9,6 +9,7 @@
 #define CG_KNOTS 10
 #define CG_MIDDLE_KNOT 8
 #define CG_LOAD_MEMORY_MS 3600000L
+#define CG_LEAST_SLEEP_MS 1200000UL
 #define CG_STEADY_PARTS 10 /* within one part in this many */
 #define CG_LEAST_STEADY_MS 120000L
 #define CG_MOST_STEADY_TICK_MS 30000L
@@ -87,6 +88,8 @@ static inline int cg_fx_is_steady(const int32_t *state)
 static inline void cg_fx_follow_load(const cg_fx_outlook *outlook, int32_t *state, uint32_t tick_ms)
 {
     const int32_t minute_ua = state[CG_UA + CG_MINUTE], longer_ua = state[CG_UA + CG_LONGER];
+    const int32_t recent_ua =
+        tick_ms > CG_LEAST_SLEEP_MS ? state[CG_UA] : cg_least(minute_ua, longer_ua);
     const int recharging = cg_least(minute_ua, longer_ua) > outlook->charging_ua;
     const int32_t above = state[CG_CHARGE] - state[CG_CUT_OFF];
     const int outlived = above < -CG_OUTLIVED && state[CG_UA] < -outlook->rest_ua;
@@ -101,7 +104,7 @@ static inline void cg_fx_follow_load(const cg_fx_outlook *outlook, int32_t *stat
         state[CG_CUT_OFF] = 0;
     }
     is_new = cg_fx_is_steady(state) || longer_ua > outlook->rest_ua;
-    if (is_new || cg_least(minute_ua, longer_ua) >= -outlook->rest_ua) {
+    if (is_new || recent_ua >= -outlook->rest_ua) {
         cg_wide_store(state + CG_LOAD_UA,
                       -cg_wide_load(state + CG_UA + (is_new ? CG_MINUTE : CG_LONGER)));
         state[CG_LOAD_AGE_MS] = 0;

@@ -11,6 +11,7 @@
 #define CG_KNOTS 10
 #define CG_MIDDLE_KNOT 8
 #define CG_LOAD_MEMORY_S 3600.0f
+#define CG_LEAST_SLEEP_S 1200.0f
 #define CG_STEADY_SHARE 0.1f
 #define CG_LEAST_STEADY_S 120.0f
 #define CG_MOST_STEADY_TICK_S 30.0f
@@ -76,6 +77,7 @@ static inline void cg_follow_load(const cg_outlook *outlook, float *state)
 {
     const float tick_s = state[CG_TICK_MS] / 1000.0f;
     const float minute_a = state[CG_AMPS + 1], longer_a = state[CG_AMPS + 2];
+    const float recent_a = tick_s > CG_LEAST_SLEEP_S ? state[CG_AMPS] : cg_min(minute_a, longer_a);
     const int recharging = minute_a > outlook->charging_a && longer_a > outlook->charging_a;
     const float above = state[CG_CHARGE] - state[CG_CUT_OFF];
     const int outlived = above < -CG_OUTLIVED_PERCENT && state[CG_AMPS] < -outlook->rest_a;
@@ -89,7 +91,7 @@ static inline void cg_follow_load(const cg_outlook *outlook, float *state)
     if (cg_is_steady(state) || longer_a > outlook->rest_a) {
         state[CG_LOAD_A] = -minute_a;
         state[CG_LOAD_AGE_S] = 0.0f;
-    } else if (cg_min(minute_a, longer_a) > -outlook->rest_a) {
+    } else if (recent_a > -outlook->rest_a) {
         state[CG_LOAD_A] = -longer_a;
         state[CG_LOAD_AGE_S] = 0.0f;
     } else {

@@ -11,8 +11,8 @@ import pandas as pd
 from cellgauge import terminal
 from cellgauge.errors import InputError
 from cellgauge.estimators.model import Model, load_model
-from cellgauge.export.bundle import MANIFEST, MODEL, REPLAYS, read_manifest
-from cellgauge.export.replays import Replay, load_replays, replays_of, sweeps
+from cellgauge.export.bundle import MANIFEST, MODEL, read_manifest, stored_replays
+from cellgauge.export.replays import Replay, replays_of, sweeps
 from cellgauge.export.targets.footprint import Footprint, measure
 from cellgauge.export.targets.toolchain import find_toolchain, target_named
 from cellgauge.export.verify import C_FIXED, C
@@ -54,7 +54,7 @@ def verify_targets(
     if not (manifest := read_manifest(folder)):
         raise InputError(f"{folder}: holds no readable {MANIFEST}. Export the model again.")
     model = load_model(folder / MODEL)
-    stored = load_replays(folder / REPLAYS) if (folder / REPLAYS).exists() else []
+    stored = stored_replays(folder)
     replays = capped(model, [*replays_of(model, logs or {}), *stored], max_samples or MAX_SAMPLES)
     engines = [C, *[C_FIXED] * (folder / C_FIXED).is_dir()]
     recorded = manifest.setdefault("targets", {})
