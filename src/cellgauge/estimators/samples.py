@@ -17,6 +17,7 @@ from cellgauge.arrays import Floats, Ints, Mask
 from cellgauge.dataset.cell import MOST_IN_SERIES, Cell
 from cellgauge.dataset.cell_voltages import logged_cells
 from cellgauge.errors import InputError
+from cellgauge.jit import jit
 from cellgauge.logs import columns as col
 from cellgauge.schema import Record
 
@@ -46,6 +47,7 @@ GapSeconds = Annotated[float, Field(gt=0, le=MAX_ELAPSED_MS / 1000)]
 # model, each cell's µV follow, and the samples have the further field CELL_VOLTAGES.
 Readings = Ints
 Samples = NDArray[Any]
+_STEPS = tuple(float(STEPS_PER_UNIT[sensor]) for sensor in SENSORS)
 SAMPLE_DTYPE = np.dtype(
     [
         (name, float)
@@ -156,14 +158,25 @@ def samples_of(readings: Readings, limits: Limits) -> Samples:
         samples[CELL_VOLTAGES] = readings[:, 1 + len(SENSORS) :] / STEPS_PER_UNIT["voltage_v"]
     else:
         samples = np.zeros(len(readings), dtype=SAMPLE_DTYPE)
-    samples["elapsed_s"] = readings[:, 0] / 1000
-    for index, sensor in enumerate(SENSORS, start=1):
-        steps = readings[:, index]
-        samples[sensor] = np.where(steps == NOT_MEASURED, 0, steps) / STEPS_PER_UNIT[sensor]
-    rested = readings[:, 0] > limits.max_gap_ms
-    samples["counted_s"] = np.where(rested, 0.0, samples["elapsed_s"])
-    samples["mean_current_a"] = np.where(rested, 0.0, samples["current_a"])
+    _convert(readings, limits.max_gap_ms, samples)
     return samples
+
+
+@jit
+def _convert(readings: Readings, max_gap_ms: int, samples: Samples) -> None:
+    for row in range(len(samples)):
+        sample, rested = samples[row], readings[row, 0] > max_gap_ms
+        sample.elapsed_s = readings[row, 0] / 1000
+        sample.voltage_v = _in_units(readings[row, 1], _STEPS[0])
+        sample.current_a = _in_units(readings[row, 2], _STEPS[1])
+        sample.temperature_c = _in_units(readings[row, 3], _STEPS[2])
+        sample.counted_s = 0.0 if rested else sample.elapsed_s
+        sample.mean_current_a = 0.0 if rested else sample.current_a
+
+
+@jit
+def _in_units(steps: int, steps_per_unit: float) -> float:
+    return 0.0 if steps == NOT_MEASURED else steps / steps_per_unit
 
 
 def between_steps(threshold: float, sensor: Sensor) -> float:
