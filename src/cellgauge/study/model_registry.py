@@ -53,7 +53,7 @@ def export_registered(
         data = _download(uri, root, Path(scratch))
         recorded = _checked_hashes(uri, data)
         model = load_model(data / bundle.MODEL)
-        stored = bundle.stored_replays(data)
+        stored = bundle.stored_replays(data) if bundle.REPLAYS in recorded else []
     verdicts = bundle.export(model, folder, logs, stored)
     made = bundle.read_manifest(folder)["sha256"]
     names = sorted({*recorded, *made} - {bundle.REPLAYS})
