@@ -172,9 +172,8 @@ def main() -> None:
     import atheris
 
     with tempfile.TemporaryDirectory() as scratch:
-        # numba reads these as it is imported, and its cache cannot tell checked code from other.
+        # numba reads this as it is imported.
         os.environ["NUMBA_BOUNDSCHECK"] = "1"
-        os.environ["NUMBA_CACHE_DIR"] = f"{tempfile.gettempdir()}/cellgauge-fuzz-{os.getuid()}"
         from numba.core.dispatcher import Dispatcher
 
         for text in TEXTS:

@@ -137,8 +137,14 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_json(path: Path, remedy: str) -> Any:
-    try:
+    with explaining_json(path, remedy):
         return json.loads(read_bytes(path))
+
+
+@contextmanager
+def explaining_json(path: Path, remedy: str) -> Iterator[None]:
+    try:
+        yield
     except json.JSONDecodeError as error:
         place = f"{path}, line {error.lineno}"
         raise InputError(f"{place}: not valid JSON ({error.msg}). {remedy}") from None

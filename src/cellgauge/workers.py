@@ -9,7 +9,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
 from cellgauge.errors import CheckError
@@ -35,7 +35,7 @@ def on_local_cores(
     warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     warnings.filterwarnings("ignore", ".* tasks .* have been cancelled")
     try:
-        with _starting_deaf():
+        with _starting_deaf() if heavy else nullcontext():
             results = pool(joblib.delayed(job)(item) for item in items)
         yield from results
     except BrokenExecutor:

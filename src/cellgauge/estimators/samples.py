@@ -118,7 +118,7 @@ def blocks(count: int) -> Iterator[slice]:
 
 
 def column_for(log: pd.DataFrame, sensor: Sensor) -> str | None:
-    filled = (name for name in LOG_COLUMNS[sensor] if name in log and log[name].notna().any())
+    filled = (name for name in LOG_COLUMNS[sensor] if col.has_values(log, name))
     return next(filled, None)
 
 

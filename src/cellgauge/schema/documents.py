@@ -18,7 +18,7 @@ from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from cellgauge.errors import InputError
-from cellgauge.files import read_bytes
+from cellgauge.files import explaining_json, read_bytes
 
 # YAML is written by hand and parsed slowly. The JSON limits leave room for a model with the
 # loss curves of the longest training allowed.
@@ -43,17 +43,13 @@ _UNSEEN_CAUSES = {
 def read_strict_json(path: Path, remedy: str) -> Any:
     """Unlike `files.read_json`, it refuses repeated keys, NaN and whatever is oversized."""
     content = _read(path, MOST_JSON_BYTES)
-    try:
-        data = json.loads(content, object_pairs_hook=_without_repeats, parse_int=_integer)
-    except json.JSONDecodeError as error:
-        place = f"{path}, line {error.lineno}"
-        raise InputError(f"{place}: not valid JSON ({error.msg}). {remedy}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error} {remedy}") from None
-    except RecursionError:
-        raise InputError(f"{path}: {_TOO_DEEP} {remedy}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: not a JSON text. {remedy}") from None
+    with explaining_json(path, remedy):
+        try:
+            data = json.loads(content, object_pairs_hook=_without_repeats, parse_int=_integer)
+        except InputError as error:
+            raise InputError(f"{path}: {error} {remedy}") from None
+        except RecursionError:
+            raise InputError(f"{path}: {_TOO_DEEP} {remedy}") from None
     _check_values(data, path, remedy)
     return data
 

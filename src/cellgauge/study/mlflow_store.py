@@ -86,9 +86,9 @@ def client_for(root: Path, remedy: str = TRACK_AGAIN) -> Iterator[Any]:
     warnings.filterwarnings("ignore", category=SADeprecationWarning)
     uri = tracking_uri(root)
     try:
-        if uri == own_uri(root) and not (root / DATABASE).exists():
-            _create_database(root / DATABASE)
         if uri == own_uri(root):
+            if not (root / DATABASE).exists():
+                _create_database(root / DATABASE)
             _follow_move(root)
         yield mlflow.MlflowClient(uri)
     except (mlflow.exceptions.MlflowException, SQLAlchemyError) as error:

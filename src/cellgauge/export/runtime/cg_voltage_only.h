@@ -8,7 +8,6 @@
 
 enum { CG_VO_SOC_LOST = CG_SOC + 1, CG_VO_LAST_V, CG_VO_LAG_V, CG_VO_TICK_MS, CG_VO_SHARED_SIZE };
 
-
 /* The shares say how much of R1 and of R2 has built up under a lasting load. */
 typedef struct {
     cg_circuit circuit;

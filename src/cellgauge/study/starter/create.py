@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -24,7 +23,7 @@ from cellgauge.schema import parse
 from cellgauge.study.starter.gather import gather, matching, read_all
 from cellgauge.study.starter.models import inputs_for, models_for
 from cellgauge.study.starter.plan import Known, Plan, make_plan
-from cellgauge.study.starter.project import TEMPLATES, new_project, refuse_taken, tell_next
+from cellgauge.study.starter.project import TEMPLATES, refuse_taken, tell_next, write_project
 
 UNUSED = "unused"
 # A gauge gains nothing from faster samples, and training would take ten times as long.
@@ -53,8 +52,7 @@ def create_study(
         plan = make_plan(logs, known, tests)
         # What the first run would refuse is refused now, before anything is written.
         assign(plan.runs, plan.split, seed=0)
-        with new_project(folder, _params(plan, folder.resolve().name, options)) as raw:
-            _copy_logs(files, plan, raw)
+        write_project(folder, _params(plan, folder.resolve().name, options), _placed(files, plan))
     for one in found:
         for doubt in one.doubts:
             terminal.warn(f"{one.name}: {doubt}")
@@ -65,12 +63,9 @@ def _place(run: Run, plan: Plan) -> str:
     return run.role + ("-from-full" if run.name in plan.taken_as_full else "")
 
 
-def _copy_logs(files: Mapping[str, Path], plan: Plan, raw: Path) -> None:
+def _placed(files: Mapping[str, Path], plan: Plan) -> dict[Path, Path]:
     places = {run.name: _place(run, plan) for run in plan.runs}
-    for name, path in files.items():
-        target = raw / places.get(name, UNUSED) / name
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, target)
+    return {Path(places.get(name, UNUSED), name): path for name, path in files.items()}
 
 
 def _params(plan: Plan, title: str, options: ReadOptions) -> str:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
 from cellgauge import terminal
@@ -30,11 +30,14 @@ def refuse_taken(folder: Path) -> None:
             raise InputError(f"{folder / name}: already there. Give `init` a new folder.")
 
 
-@contextmanager
-def new_project(folder: Path, params: str) -> Iterator[Path]:
-    """Yield the place for the logs."""
+def write_project(folder: Path, params: str, logs: Mapping[Path, Path]) -> None:
+    """`logs` holds each place below data/raw, and the file to copy there."""
     with adding_to_folder(folder) as draft:
-        yield draft / "data" / "raw"
+        for place, log in logs.items():
+            copy = draft / "data" / "raw" / place
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            # Content only: the permissions of a read-only source are not taken over.
+            shutil.copyfile(log, copy)
         write_text(draft / ".dvc" / "config", DVC_CONFIG)
         # Under another name here, or DVC would take the package for a study.
         write_text(draft / "dvc.yaml", (TEMPLATES / "pipeline.yaml").read_text(encoding="utf-8"))

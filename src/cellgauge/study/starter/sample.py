@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import shutil
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from ruamel.yaml import YAML
 
 from cellgauge import terminal
 from cellgauge.errors import InputError
-from cellgauge.study.starter.project import new_project, refuse_taken, tell_next
+from cellgauge.study.starter.project import refuse_taken, tell_next, write_project
 
 PACKAGE = Path(__file__).resolve().parents[2]
 # In a wheel, and in a checkout.
@@ -26,12 +25,7 @@ def create_sample(folder: Path) -> None:
         raise InputError(f"{PLACES[0]}: the sample is missing. Install cellgauge again.")
     logs = sample / "data" / "raw"
     params, left_out = _runnable(sample / "params.yaml")
-    with new_project(folder, params) as raw:
-        for log in logs.rglob("*.csv"):
-            copy = raw / log.relative_to(logs)
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            # Content only: the permissions of a read-only install are not taken over.
-            shutil.copyfile(log, copy)
+    write_project(folder, params, {log.relative_to(logs): log for log in logs.rglob("*.csv")})
     terminal.say("The sample's logs are simulated, so its errors say nothing of a real cell.")
     for what in left_out:
         terminal.say(f"Left out: {what}.")
