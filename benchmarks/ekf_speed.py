@@ -9,11 +9,11 @@ import pandas as pd
 from filterpy.kalman import ExtendedKalmanFilter
 
 from cellgauge.dataset.cell import Cell
-from cellgauge.estimators.cell_model import Capacity, CellModel
-from cellgauge.estimators.ekf import Ekf, Noise
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.ocv import Ocv
-from cellgauge.estimators.samples import Limits
+from cellgauge.estimators.cell.cell_model import Capacity, CellModel
+from cellgauge.estimators.cell.ocv import Ocv
+from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.core.samples import Limits
+from cellgauge.estimators.kalman.ekf import Ekf, Noise
 
 ROWS, PEER_ROWS = 1_000_000, 10_000
 KNOTS = np.linspace(0, 100, 25)

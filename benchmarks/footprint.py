@@ -20,7 +20,6 @@ from footprint_bare import bare_rows
 from cellgauge import load_model, terminal
 from cellgauge.export.bundle import REPLAYS
 from cellgauge.export.c_source import write_c
-from cellgauge.export.fixed.kernel import has_fixed
 from cellgauge.export.replays import load_replays
 from cellgauge.export.targets import check
 from cellgauge.export.targets.footprint import measure
@@ -53,7 +52,7 @@ BARE_FLASH_BYTES = {("cellgauge, float", M4F): 1126, ("cellgauge, fixed", M0): 1
 def bundle_rows(study: Path, scratch: Path, misses: list[str]) -> Iterator[list[object]]:
     for name, engine, core, budget in ROWS:
         model, folder = load_model(study / "models" / f"{name}.json"), scratch / name / engine
-        if engine == "c-fixed" and not has_fixed(model):
+        if engine == "c-fixed" and not model.has_fixed():
             misses.append(f"{name} has no fixed point")
             continue
         write_c(model, folder, fixed=engine == "c-fixed")

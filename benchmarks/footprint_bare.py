@@ -17,9 +17,8 @@ import onnx
 from onnx import helper, numpy_helper
 
 from cellgauge.arrays import Floats
-from cellgauge.estimators.model import Model
+from cellgauge.estimators.core.model import Model
 from cellgauge.export.c_source import write_c
-from cellgauge.export.fixed.kernel import has_fixed
 from cellgauge.export.targets.machine import CALLER_START, Machine
 from cellgauge.export.targets.toolchain import Toolchain
 
@@ -85,7 +84,7 @@ def _ours(model: Model, inputs: Floats, scratch: Path) -> Iterator[Entry]:
         }}"""
     # The runtime reads an input as its sensor's value, here zero, less a lag.
     yield Entry("cellgauge, float", source, np.pad(-inputs, ((0, 0), (4, 0))).astype("<f4"))
-    if has_fixed(model):
+    if model.has_fixed():
         write_c(model, scratch / "fixed", fixed=True)
         source = f"""#include "fixed/{model.name}.c"
             void bare(const int32_t *in, int32_t *out) {{

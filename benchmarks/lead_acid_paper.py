@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from cellgauge.dataset.runs import column
-from cellgauge.estimators.model import Model, load_model
+from cellgauge.estimators.core.model import Model, load_model
 from cellgauge.logs import columns as col
 from cellgauge.study.folder import Study
 from cellgauge.study.store import prepared_runs

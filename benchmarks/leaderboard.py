@@ -19,9 +19,9 @@ from cellgauge.dataset.coverage import temperature_c
 from cellgauge.dataset.cycles import find_cycles
 from cellgauge.dataset.runs import SOC, SPLIT, TEST, VALIDATION, Run
 from cellgauge.dataset.scenarios import cases
-from cellgauge.estimators.fusion.forecasts import median_error, true_times_s
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.train import train_model
+from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.gauge.fit.forecasts import median_error, true_times_s
+from cellgauge.estimators.training.fit_model import train_model
 from cellgauge.evaluation.robustness import scenario_errors
 from cellgauge.study.folder import Study
 from cellgauge.study.store import prepared_runs, training_of

@@ -16,7 +16,7 @@ import pandas as pd
 
 import cellgauge
 from cellgauge.dataset.runs import thin
-from cellgauge.estimators.samples import readings_of
+from cellgauge.estimators.core.samples import readings_of
 from cellgauge.export.bundle import exported_engine
 
 MILLION = 1_000_000

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 from cellgauge import TanhRegressor
 from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import TRAIN, VALIDATION
-from cellgauge.estimators.examples import Examples
+from cellgauge.estimators.network.examples import Examples
 from cellgauge.fitting import network
 from cellgauge.study.folder import Study
 from cellgauge.study.store import training_of

@@ -18,17 +18,17 @@ from scipy.signal import lfilter
 from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TRAIN, VALIDATION, Role, Run
-from cellgauge.estimators.features import Features
-from cellgauge.estimators.ftv import FtvSettings
-from cellgauge.estimators.identify import Identify, identify
-from cellgauge.estimators.intermittent import IntermittentSettings
-from cellgauge.estimators.lte import LteSettings
-from cellgauge.estimators.lte_ste import LteSteSettings
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.samples import Limits
-from cellgauge.estimators.ste import SteSettings
-from cellgauge.estimators.train import train_model
-from cellgauge.estimators.training import Training
+from cellgauge.estimators.cell.identify import Identify, identify
+from cellgauge.estimators.core.features import Features
+from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.core.samples import Limits
+from cellgauge.estimators.training.fit_model import train_model
+from cellgauge.estimators.training.settings import Training
+from cellgauge.estimators.voltage_only.ftv import FtvSettings
+from cellgauge.estimators.voltage_only.intermittent import IntermittentSettings
+from cellgauge.estimators.voltage_only.lte import LteSettings
+from cellgauge.estimators.voltage_only.lte_ste import LteSteSettings
+from cellgauge.estimators.voltage_only.ste import SteSettings
 from cellgauge.logs import columns as col
 
 CELL = Cell(capacity_ah=2.61, voltage_min_v=3.0, voltage_max_v=4.35, cutoff_current_a=0.05)

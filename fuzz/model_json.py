@@ -30,7 +30,7 @@ import pandas as pd
 import cellgauge
 
 if TYPE_CHECKING:
-    from cellgauge.estimators.model import Model
+    from cellgauge.estimators.core.model import Model
 
 FIXTURES = Path(__file__).resolve().parents[1] / "tests" / "fixtures" / "models"
 TEXTS = [path.read_text() for path in sorted(FIXTURES.glob("*.json"))]
@@ -132,7 +132,7 @@ def log_for(model: Model) -> pd.DataFrame:
 
 
 def check_predictions(model: Model) -> None:
-    from cellgauge.estimators.samples import readings_of
+    from cellgauge.estimators.core.samples import readings_of
 
     log, kernel = log_for(model), model.estimator.kernel()
     for start in (None, 30.0):
@@ -148,7 +148,6 @@ def check_predictions(model: Model) -> None:
 def check(text: bytes, folder: Path) -> bool:
     """Whether the file loaded. Any exception is a finding, and so is a numerical warning."""
     from cellgauge.export.c_source import write_c
-    from cellgauge.export.fixed.kernel import has_fixed
 
     (path := folder / "model.json").write_bytes(text)
     with warnings.catch_warnings():
@@ -161,7 +160,7 @@ def check(text: bytes, folder: Path) -> bool:
         model.save(path)
         assert cellgauge.load_model(path) == model
         model = model.model_copy(update={"name": "fuzzed"})
-        for fixed in {False, has_fixed(model)}:
+        for fixed in {False, model.has_fixed()}:
             with suppress(cellgauge.InputError, cellgauge.CheckError):
                 write_c(model, folder, fixed=fixed)
                 assert not any(MARK in (folder / f"fuzzed.{end}").read_text() for end in "ch")

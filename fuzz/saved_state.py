@@ -20,10 +20,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cellgauge import Model, load_model
-from cellgauge.estimators.samples import SENSORS
-from cellgauge.estimators.slope_table import SlopeTable
+from cellgauge.estimators.core.samples import SENSORS
+from cellgauge.estimators.lead_acid.slope_table import SlopeTable
 from cellgauge.export.c_source import write_c
-from cellgauge.export.fixed.kernel import has_fixed
 
 HARNESS = Path(__file__).resolve().with_suffix(".c")
 FIXTURES = HARNESS.parents[1] / "tests" / "fixtures" / "models"
@@ -87,7 +86,7 @@ def main() -> None:
     arguments = parser.parse_args()
     for path in arguments.models:
         model = load_model(path)
-        for fixed in sorted({False, has_fixed(model)}):
+        for fixed in sorted({False, model.has_fixed()}):
             print(f"{path.stem}, {'fixed' if fixed else 'float'}: ", end="", flush=True)
             print(fuzz(model, fixed, arguments.seconds))
 

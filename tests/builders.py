@@ -8,10 +8,10 @@ import pytest
 
 from cellgauge import cli
 from cellgauge.dataset.cell import Cell
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.network import Network
-from cellgauge.estimators.samples import Limits
-from cellgauge.estimators.tanh_net import TanhNet
+from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.core.samples import Limits
+from cellgauge.estimators.network.network import Network
+from cellgauge.estimators.network.tanh_net import TanhNet
 from cellgauge.export.c_engine import find_compiler
 
 CELL = Cell(capacity_ah=1.0, voltage_min_v=3.0, voltage_max_v=4.2, cutoff_current_a=0.05)

@@ -6,11 +6,11 @@ from builders import log_of
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.phases import phase_of
 from cellgauge.dataset.runs import Run
-from cellgauge.estimators.cell_model import Capacity, CellModel
-from cellgauge.estimators.features import Features
-from cellgauge.estimators.ocv import Ocv
-from cellgauge.estimators.samples import Limits
-from cellgauge.estimators.training import Training
+from cellgauge.estimators.cell.cell_model import Capacity, CellModel
+from cellgauge.estimators.cell.ocv import Ocv
+from cellgauge.estimators.core.features import Features
+from cellgauge.estimators.core.samples import Limits
+from cellgauge.estimators.training.settings import Training
 
 CELL = Cell(capacity_ah=2.0, voltage_min_v=3.0, voltage_max_v=4.2, cutoff_current_a=0.1)
 R0_OHM, RP_OHM, CP_FARAD = 0.026, 0.010, 300.0

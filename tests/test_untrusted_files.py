@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from cellgauge import InputError, load_model
 from cellgauge.dataset.cell import OneCell
-from cellgauge.estimators import registry
+from cellgauge.estimators.core import registry
 from cellgauge.schema import Record
 from cellgauge.study.params import Params, load_params
 

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import importlib
+import sys
 from typing import TYPE_CHECKING
 
 from cellgauge.errors import CheckError, InputError
+from cellgauge.moved import MovedModules
 
 if TYPE_CHECKING:
-    from cellgauge.estimators.model import Model, load_model
+    from cellgauge.estimators.core.model import Model, load_model
     from cellgauge.fitting.regressor import TanhRegressor
     from cellgauge.logs.reader import read_log
 
 __all__ = ["CheckError", "InputError", "Model", "TanhRegressor", "load_model", "read_log"]
 __version__ = "0.1.0"
 
+sys.meta_path.append(MovedModules())
+
 # Imported on first use, so that `cellgauge --help` does not wait for pandas and numba.
 _HOMES = {
-    "Model": "cellgauge.estimators.model",
-    "load_model": "cellgauge.estimators.model",
+    "Model": "cellgauge.estimators.core.model",
+    "load_model": "cellgauge.estimators.core.model",
     "TanhRegressor": "cellgauge.fitting.regressor",
     "read_log": "cellgauge.logs.reader",
 }

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from cellgauge.export.fixed.kernel import has_fixed
 
 from cellgauge import load_model
 from cellgauge.export.c_engine import find_compiler
 from cellgauge.export.c_source import write_c
-from cellgauge.export.fixed.kernel import has_fixed
 
 FIXTURES = Path(__file__).resolve().parents[1] / "fixtures"
 MODEL_FILES = {path.stem: path for path in sorted(FIXTURES.glob("models/*.json"))}

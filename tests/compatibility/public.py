@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import get_args, get_type_hints
 
 import typer
+from cellgauge.estimators.base import Estimator
+from cellgauge.estimators.registry import KINDS
+from cellgauge.export.fixed.kernel import has_fixed
 from pydantic import BaseModel
 
 import cellgauge
 from cellgauge import cli
-from cellgauge.estimators.base import Estimator
-from cellgauge.estimators.registry import KINDS
 from cellgauge.export.c_source import render
-from cellgauge.export.fixed.kernel import has_fixed
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import needs_compiler
+from cellgauge.estimators.coulomb import Coulomb
+from cellgauge.estimators.registry import KINDS, AnySettings
 from compatibility import frozen
 from compatibility.frozen import FIXTURES, MODEL_FILES
 from pydantic import BaseModel, TypeAdapter
 
 from cellgauge import load_model
-from cellgauge.estimators.coulomb import Coulomb
-from cellgauge.estimators.registry import KINDS, AnySettings
 from cellgauge.export.c_source import model_hash
 from cellgauge.study.params import load_params
 

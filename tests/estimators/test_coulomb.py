@@ -3,8 +3,8 @@ import pytest
 from builders import log_of, model_of, needs_compiler
 from circuits import CELL, ocv_v, training_of, true_model
 
-from cellgauge.estimators.coulomb import CoulombSettings
-from cellgauge.estimators.ocv_lookup import OcvLookupSettings
+from cellgauge.estimators.baselines.coulomb import CoulombSettings
+from cellgauge.estimators.baselines.ocv_lookup import OcvLookupSettings
 from cellgauge.export.bundle import exported_engine
 
 pytestmark = pytest.mark.parametrize("engine", ["python", pytest.param("c", marks=needs_compiler)])

@@ -4,9 +4,9 @@ from builders import log_of, model_of, needs_compiler
 from circuits import CELL, drive, ocv_v, run_of, simulate, training_of, true_model
 from filterpy.kalman import ExtendedKalmanFilter
 
-from cellgauge.estimators.cell_model import Capacity
-from cellgauge.estimators.ekf import Ekf, EkfSettings, Noise
-from cellgauge.estimators.ocv import Ocv
+from cellgauge.estimators.cell.cell_model import Capacity
+from cellgauge.estimators.cell.ocv import Ocv
+from cellgauge.estimators.kalman.ekf import Ekf, EkfSettings, Noise
 from cellgauge.export.bundle import export
 
 NOISE = Noise(

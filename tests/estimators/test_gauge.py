@@ -8,10 +8,10 @@ import pytest
 from builders import log_of, model_of, needs_compiler
 from circuits import CELL, run_of, training_of, true_model
 
-from cellgauge.estimators.gauge import GaugeSettings
-from cellgauge.estimators.ocv import Ocv
-from cellgauge.estimators.samples import readings_of
-from cellgauge.estimators.voltage_gauge import VoltageGaugeSettings
+from cellgauge.estimators.cell.ocv import Ocv
+from cellgauge.estimators.core.samples import readings_of
+from cellgauge.estimators.gauge.gauge import GaugeSettings
+from cellgauge.estimators.gauge.voltage_gauge import VoltageGaugeSettings
 from cellgauge.export.bundle import exported_engine
 
 HOUR_S, DAY_S = 3600, 86_400

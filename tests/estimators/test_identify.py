@@ -5,8 +5,8 @@ from circuits import CELL, drive, ocv_v, pulses, run_of, simulate, training_of
 
 from cellgauge import InputError
 from cellgauge.dataset.capacity import efficiency
-from cellgauge.estimators import ocv
-from cellgauge.estimators.identify import Identify, identify, measured_capacity
+from cellgauge.estimators.cell import ocv
+from cellgauge.estimators.cell.identify import Identify, identify, measured_capacity
 from cellgauge.evaluation.voltage_fit import Modelled, uncovered, voltage_errors
 
 ONE_PAIR = Identify(rc_pairs=1, hysteresis=False)

@@ -6,8 +6,8 @@ import pytest
 from builders import cycle_log, log_of, model_of, paper_network, random_net
 
 from cellgauge import InputError, load_model
-from cellgauge.estimators.network import Network
-from cellgauge.estimators.samples import BLOCK_ROWS, readings_of
+from cellgauge.estimators.core.samples import BLOCK_ROWS, readings_of
+from cellgauge.estimators.network.network import Network
 
 AVERAGING = Network(
     nets={"all": random_net(("voltage_v_avg_60s", "current_a_avg_400s"))}, rest_current_a=0.02

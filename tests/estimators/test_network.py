@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from builders import log_of, model_of, needs_compiler, paper_network, random_net
 
-from cellgauge.estimators.features import Averages, inputs_of
-from cellgauge.estimators.network import Network
-from cellgauge.estimators.samples import Limits, readings_of, samples_of
-from cellgauge.estimators.tanh_net import evaluate
+from cellgauge.estimators.core.samples import Limits, readings_of, samples_of
+from cellgauge.estimators.network.averages import Averages, inputs_of
+from cellgauge.estimators.network.network import Network
+from cellgauge.estimators.network.tanh_net import evaluate
 from cellgauge.export.bundle import exported_engine
 
 ENGINES = ["python", "onnx", pytest.param("c", marks=needs_compiler)]

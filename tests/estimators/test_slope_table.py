@@ -7,10 +7,10 @@ from builders import log_of, model_of, needs_compiler
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import TRAIN, Run
 from cellgauge.errors import InputError
-from cellgauge.estimators.features import Features
-from cellgauge.estimators.samples import Limits
-from cellgauge.estimators.slope_table import SlopeTable, SlopeTableSettings
-from cellgauge.estimators.training import Training
+from cellgauge.estimators.core.features import Features
+from cellgauge.estimators.core.samples import Limits
+from cellgauge.estimators.lead_acid.slope_table import SlopeTable, SlopeTableSettings
+from cellgauge.estimators.training.settings import Training
 from cellgauge.export.bundle import export
 from cellgauge.export.c_engine import find_compiler
 from cellgauge.export.verify import open_engine

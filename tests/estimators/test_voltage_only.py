@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from builders import log_of, model_of, needs_compiler
 
-from cellgauge.estimators.cell_model import Capacity, CellModel
-from cellgauge.estimators.ftv import Ftv
-from cellgauge.estimators.intermittent import Intermittent
-from cellgauge.estimators.lte import Lte
-from cellgauge.estimators.lte_ste import LteSte
-from cellgauge.estimators.ocv import Ocv
-from cellgauge.estimators.samples import SAMPLE_DTYPE
-from cellgauge.estimators.ste import Ste
+from cellgauge.estimators.cell.cell_model import Capacity, CellModel
+from cellgauge.estimators.cell.ocv import Ocv
+from cellgauge.estimators.core.samples import SAMPLE_DTYPE
+from cellgauge.estimators.voltage_only.ftv import Ftv
+from cellgauge.estimators.voltage_only.intermittent import Intermittent
+from cellgauge.estimators.voltage_only.lte import Lte
+from cellgauge.estimators.voltage_only.lte_ste import LteSte
+from cellgauge.estimators.voltage_only.ste import Ste
 from cellgauge.export import bundle
 from cellgauge.export.c_engine import find_compiler
 

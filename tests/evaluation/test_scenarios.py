@@ -7,7 +7,7 @@ from builders import model_of
 from circuits import CELL, drive, run_of, simulate, training_of, true_model
 
 from cellgauge.dataset.scenarios import SCENARIOS, cases
-from cellgauge.estimators.coulomb import CoulombSettings
+from cellgauge.estimators.baselines.coulomb import CoulombSettings
 from cellgauge.evaluation.robustness import scenario_errors, time_to_converge_s
 
 COUNTER = model_of(

@@ -9,8 +9,8 @@ import pytest
 from builders import log_of, model_of
 
 from cellgauge.dataset.cell import Cell
-from cellgauge.estimators.samples import readings_of
-from cellgauge.estimators.slope_table import SlopeTable
+from cellgauge.estimators.core.samples import readings_of
+from cellgauge.estimators.lead_acid.slope_table import SlopeTable
 from cellgauge.export.c_source import write_c
 
 pytestmark = pytest.mark.skipif(

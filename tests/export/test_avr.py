@@ -11,7 +11,6 @@ from circuits import drive, simulate
 from export.test_gauges import GAUGE
 
 from cellgauge.export import c_source, verify
-from cellgauge.export.fixed.kernel import has_fixed
 from cellgauge.export.replays import Replay, replays_of, sweeps
 
 pytestmark = pytest.mark.skipif(
@@ -91,7 +90,7 @@ def test_tables_of_each_type_are_read_from_flash(tmp_path):
 @pytest.mark.parametrize("engine", [verify.C, verify.C_FIXED])
 @pytest.mark.parametrize("model", [SPLIT_ANN, GAUGE], ids=lambda model: model.name)
 def test_an_atmega328p_agrees_with_python(model, engine, tmp_path):
-    if engine == verify.C_FIXED and not has_fixed(model):
+    if engine == verify.C_FIXED and not model.has_fixed():
         pytest.skip(f"{model.name} has no fixed point")
     name, outputs = model.name, model.outputs()
     (log,) = replays_of(model, {"a log": LOGS[name]})

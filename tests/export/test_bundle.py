@@ -16,7 +16,7 @@ from builders import (
 )
 
 from cellgauge import CheckError, InputError
-from cellgauge.estimators.network import Network
+from cellgauge.estimators.network.network import Network
 from cellgauge.export import bundle, c_source, verify
 from cellgauge.export.c_engine import find_compiler
 

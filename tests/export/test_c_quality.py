@@ -12,11 +12,10 @@ from builders import needs_compiler
 from cellgauge import load_model
 from cellgauge.export import extras
 from cellgauge.export.c_source import write_c
-from cellgauge.export.fixed.kernel import has_fixed
 
 ROOT = Path(__file__).resolve().parents[2]
 MODELS = {path.stem: load_model(path) for path in sorted(ROOT.glob("tests/fixtures/models/*.json"))}
-VARIANTS = [(name, False) for name in MODELS] + [(n, True) for n in MODELS if has_fixed(MODELS[n])]
+VARIANTS = [(name, False) for name in MODELS] + [(n, True) for n in MODELS if MODELS[n].has_fixed()]
 WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wdouble-promotion", "-Werror"]
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
 

@@ -8,11 +8,11 @@ import pytest
 from builders import CELL, log_of, model_of, needs_compiler, paper_network, random_net
 
 from cellgauge.errors import CheckError
-from cellgauge.estimators.coulomb import Coulomb
-from cellgauge.estimators.full_charge import FullCharge
-from cellgauge.estimators.network import Network
-from cellgauge.estimators.samples import MAX_ELAPSED_MS, SENSORS
-from cellgauge.estimators.slope_table import SlopeTable
+from cellgauge.estimators.baselines.coulomb import Coulomb
+from cellgauge.estimators.cell.full_charge import FullCharge
+from cellgauge.estimators.core.samples import MAX_ELAPSED_MS, SENSORS
+from cellgauge.estimators.lead_acid.slope_table import SlopeTable
+from cellgauge.estimators.network.network import Network
 from cellgauge.export.bundle import exported_engine
 from cellgauge.export.c_engine import find_compiler
 from cellgauge.export.c_source import write_c

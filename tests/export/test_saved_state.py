@@ -9,10 +9,9 @@ from builders import model_of, needs_compiler, paper_network
 from circuits import CELL, training_of, true_model
 
 from cellgauge import load_model
-from cellgauge.estimators.coulomb import CoulombSettings
+from cellgauge.estimators.baselines.coulomb import CoulombSettings
 from cellgauge.export.c_engine import find_compiler
 from cellgauge.export.c_source import write_c
-from cellgauge.export.fixed.kernel import has_fixed
 
 pytestmark = needs_compiler
 float_and_fixed = pytest.mark.parametrize("fixed", [False, True], ids=["float", "fixed"])
@@ -130,7 +129,7 @@ def test_an_impossible_state_is_refused_though_its_crc_holds(tmp_path, name, fix
 
 @pytest.mark.parametrize(
     ("name", "fixed"),
-    [(n, False) for n in KINDS] + [(n, True) for n in KINDS if has_fixed(MODELS[n])],
+    [(n, False) for n in KINDS] + [(n, True) for n in KINDS if MODELS[n].has_fixed()],
 )
 def test_a_changed_record_is_refused_or_harmless_and_a_genuine_one_is_kept(tmp_path, name, fixed):
     program = FUZZER["build"](

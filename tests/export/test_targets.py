@@ -16,7 +16,7 @@ from builders import (
 )
 
 from cellgauge import CheckError, InputError
-from cellgauge.estimators.base import Settings
+from cellgauge.estimators.training.settings import Settings
 from cellgauge.export import bundle
 from cellgauge.export.replays import Replay
 from cellgauge.export.targets import check

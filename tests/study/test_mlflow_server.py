@@ -16,7 +16,7 @@ from builders import model_of, paper_network, random_net, run_cli, write_study
 
 import cellgauge
 from cellgauge.errors import InputError
-from cellgauge.estimators.network import Network
+from cellgauge.estimators.network.network import Network
 from cellgauge.evaluation.recommendation import recommend
 from cellgauge.study import pipeline
 from cellgauge.study.mlflow_store import client_for

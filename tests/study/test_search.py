@@ -17,7 +17,7 @@ from ruamel.yaml import YAML
 
 from cellgauge import parallel
 from cellgauge.errors import InputError
-from cellgauge.estimators.model import load_model
+from cellgauge.estimators.core.model import load_model
 from cellgauge.export.c_source import write_c
 from cellgauge.export.targets.footprint import flash_bytes
 from cellgauge.export.targets.toolchain import find_toolchain, target_named

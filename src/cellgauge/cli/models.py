@@ -40,7 +40,7 @@ def predict(
     settings: ReaderSettings = None,
 ) -> None:
     """Estimate the SOC along a log."""
-    from cellgauge.estimators.model import load_model
+    from cellgauge.estimators.core.model import load_model
     from cellgauge.export.bundle import exported_engine
     from cellgauge.files import refuse_overwriting_inputs, replacing_file
 
@@ -66,7 +66,7 @@ def export(
     ] = Path(),
 ) -> None:
     """Write a model as C and ONNX, verified against Python."""
-    from cellgauge.estimators.model import load_model
+    from cellgauge.estimators.core.model import load_model
     from cellgauge.export import bundle
     from cellgauge.export.verify import tell
 

@@ -14,8 +14,8 @@ from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 from cellgauge.dataset.phases import PHASE_NAMES
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, column
 from cellgauge.dataset.scenarios import Case
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.samples import column_for
+from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.core.samples import column_for
 from cellgauge.evaluation.plots import ESTIMATE_COLOUR, MAX_HOURS, PHASE_COLOURS, thinned
 from cellgauge.evaluation.robustness import BAND
 from cellgauge.evaluation.scoring import Scored, pooled

@@ -10,7 +10,7 @@ from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import SOC, column
 from cellgauge.dataset.scenarios import Case
 from cellgauge.errors import located
-from cellgauge.estimators.model import Model
+from cellgauge.estimators.core.model import Model
 from cellgauge.evaluation.metrics import Metrics, rounded
 
 BAND = "uncertainty_percent"

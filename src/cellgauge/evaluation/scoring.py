@@ -12,7 +12,7 @@ from cellgauge.arrays import Floats
 from cellgauge.dataset.phases import PHASE_NAMES, REST
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, SPLIT_NAMES, Run, column
 from cellgauge.errors import CheckError, located
-from cellgauge.estimators.model import Model
+from cellgauge.estimators.core.model import Model
 from cellgauge.evaluation.metrics import Metrics, errors
 
 

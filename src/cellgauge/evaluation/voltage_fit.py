@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import SPLIT_NAMES, TRAIN
-from cellgauge.estimators.cell_model import CellModel, simulate
-from cellgauge.estimators.ocv import ocv_v
-from cellgauge.estimators.training import Series
+from cellgauge.estimators.cell.cell_model import CellModel, simulate
+from cellgauge.estimators.cell.ocv import ocv_v
+from cellgauge.estimators.core.training_runs import Series
 from cellgauge.evaluation.plots import ESTIMATE_COLOUR, MAX_HOURS, thinned
 from cellgauge.files import replacing_file
 from cellgauge.logs.units import SECONDS_PER_HOUR

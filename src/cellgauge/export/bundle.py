@@ -15,11 +15,9 @@ import pandas as pd
 
 from cellgauge import __version__
 from cellgauge.errors import CheckError, InputError
-from cellgauge.estimators.fusion.base import Fusion
-from cellgauge.estimators.model import Engine, Model, load_model
+from cellgauge.estimators.core.model import Engine, Model, load_model
 from cellgauge.export import extras
 from cellgauge.export.c_source import write_c
-from cellgauge.export.fixed.kernel import has_fixed
 from cellgauge.export.replays import Replay, load_replays, replays_of, save_replays
 from cellgauge.export.verify import C_FIXED, C, Verdict, engines_of, onnx_path, open_engine, verify
 from cellgauge.files import replacing_folder, sha256_of, write_json
@@ -37,7 +35,7 @@ def export(
         if replays:
             save_replays(replays, draft / REPLAYS)
         verdicts = verify(model, draft, replays, [e for e in engines_of(model) if e != C_FIXED])
-        if has_fixed(model):
+        if model.has_fixed():
             verdicts |= _add_fixed(model, draft, replays)
         _add_extras(model, draft)
         manifest = {
@@ -74,11 +72,9 @@ def write_bundle(model: Model, folder: Path) -> None:
     model.save(folder / MODEL)
     write_c(model, folder / C)
     if model.estimator.has_onnx():
-        from cellgauge.export.onnx_gauge import gauge_graph
-        from cellgauge.export.onnx_network import network_graph
+        from cellgauge.export.onnx_engine import write_onnx
 
-        to_onnx = gauge_graph if isinstance(model.estimator, Fusion) else network_graph
-        onnx_path(model, folder).write_bytes(to_onnx(model).SerializeToString())
+        write_onnx(model, onnx_path(model, folder))
 
 
 def verify_bundle(folder: Path, logs: Mapping[str, pd.DataFrame]) -> dict[str, Verdict]:
@@ -103,7 +99,7 @@ def exported_engine(name: str, model: Model) -> Iterator[Engine]:
         return
     with tempfile.TemporaryDirectory(prefix="cellgauge-") as scratch:
         write_bundle(model, Path(scratch))
-        if name == C_FIXED and has_fixed(model):
+        if name == C_FIXED and model.has_fixed():
             write_c(model, Path(scratch, name), fixed=True)
         with open_engine(name, model, Path(scratch)) as engine:
             yield engine

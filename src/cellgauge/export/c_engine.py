@@ -19,8 +19,8 @@ import numpy as np
 
 from cellgauge.arrays import Floats
 from cellgauge.errors import CheckError, InputError
-from cellgauge.estimators.model import Engine, Model
-from cellgauge.estimators.samples import Readings
+from cellgauge.estimators.core.model import Engine, Model
+from cellgauge.estimators.core.samples import Readings
 from cellgauge.export.c_source import render
 
 NO_COMPILER = "No C compiler was found. Install gcc or clang, run `pip install ziglang`, or set CC."

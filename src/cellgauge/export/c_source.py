@@ -1,4 +1,4 @@
-"""A model as C: its constants and entry points, beside a copy of the runtime that it uses."""
+"""A model as two files of C: its header, and its constants and entry points with their code."""
 
 from __future__ import annotations
 
@@ -17,14 +17,16 @@ import numpy as np
 
 from cellgauge import __version__
 from cellgauge.errors import InputError
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.samples import C_NAMES, SENSORS, STEPS_PER_UNIT, Sensor
-from cellgauge.export.fixed.kernel import fixed_kernel
+from cellgauge.estimators.core.estimator import Estimator
+from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.core.samples import C_NAMES, SENSORS, STEPS_PER_UNIT, Sensor
+from cellgauge.export import c_state
+from cellgauge.export.c_joiner import Source, joined, read_sources
 
-RUNTIME = Path(__file__).parent / "runtime"
 C_TYPES = {"float64": "float", "int16": "int16_t", "int32": "int32_t"}
 # Of the voltage window: a battery whose voltage moved less while the gauge was off is the same one.
 SAME_BATTERY_SHARE = 0.05
+PROLOGUE = "/* The model's settings, and the names by which the code below knows its state. */"
 
 
 @dataclass(frozen=True)
@@ -40,39 +42,57 @@ class _Field:
     trained: list[int]
 
 
+def has_fixed(model: Model) -> bool:
+    return model.has_fixed()
+
+
 def write_c(model: Model, folder: Path, *, fixed: bool = False) -> None:
-    files = {f"{model.name}.{end}": render(f"model.{end}.j2", model, fixed=fixed) for end in "hc"}
-    files |= _included(files[f"{model.name}.c"])
+    header, user = (render(f"model.{end}.j2", model, fixed=fixed) for end in "hc")
+    parts = _parts(model).values()
+    settings: dict[str, int] = {}
+    for part in parts if fixed else ():
+        # A network and the one that feeds it share their code, which must serve the larger.
+        for macro, value in part.fixed_kernel(model.limits).macros.items():
+            settings[macro] = max(value, settings.get(macro, value))
+    sources = [
+        Source(PROLOGUE, render("prologue.c.j2", model, fixed=fixed, settings=settings)),
+        *read_sources(part.c_source(fixed=fixed) for part in parts),
+    ]
+    made = f"/* Made by cellgauge {__version__}. MIT licence. {model.name}.h is the manual. */"
+    top = f'{made}\n#include "{model.name}.h"\n\n'
     folder.mkdir(parents=True, exist_ok=True)
-    for name, text in files.items():
-        (folder / name).write_text(text, encoding="ascii", newline="\n")
+    for end, text in (("h", header), ("c", top + joined(sources, settings, header, user) + user)):
+        (folder / f"{model.name}.{end}").write_text(text, encoding="ascii", newline="\n")
 
 
 def render(template: str, model: Model, *, fixed: bool = False, **more: object) -> str:
-    environment = _environment()
-    parts = {"feeder": model.feeder, "estimator": model.estimator}
     kernels = {
-        name: fixed_kernel(part, model) if fixed else part.kernel()
-        for name, part in parts.items()
-        if part
+        name: part.fixed_kernel(model.limits) if fixed else part.kernel()
+        for name, part in _parts(model).items()
     }
-    return environment.get_template(template).render(
+    states = [kernel.state for kernel in kernels.values()]
+    page = _environment().get_template(template)
+    return page.render(
         model=model,
         name=model.name,
+        version=__version__,
         fixed=fixed,
+        prefix="cg_fx_" if fixed else "cg_",
         slot_type="int32_t" if fixed else "float",
-        slot_count=sum(kernel.state_size for kernel in kernels.values()),
+        kernels=kernels,
+        structs=c_state.structs(states),
+        saved_words=c_state.saved_words(states),
         model_hash=model_hash(model, fixed=fixed),
         same_battery_uv=round(1e6 * SAME_BATTERY_SHARE * model.cell.window_v),
-        version=__version__,
-        kernels=kernels,
-        runtimes=sorted({kernel.runtime for kernel in kernels.values()}),
         fields=[_field(model, sensor) for sensor in SENSORS],
-        tables=_tables,
-        members=_members,
-        runtime_text=lambda runtime: _header(f"cg_{runtime}.h"),
         **more,
     )
+
+
+def _parts(model: Model) -> dict[str, Estimator]:
+    """In the order in which they take a sample."""
+    parts = {"feeder": model.feeder, "estimator": model.estimator}
+    return {name: part for name, part in parts.items() if part}
 
 
 @cache
@@ -83,7 +103,8 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters["c_float"] = c_float
+    environment.filters |= {"c_float": c_float, "literal": _literal}
+    environment.globals |= {"tables": _tables, "members": _members, "c_state": c_state}
     # A user's text stays text: nothing that could end a code span, a cell or a line.
     environment.filters["plain"] = lambda text: re.sub(r"[^\w ./*+-]", "_", text)
     return environment
@@ -140,16 +161,3 @@ def _members(part: str, constants: Any) -> Iterable[tuple[str, str]]:
         else:
             literal = _literal(value)
         yield "." + ".".join(path), literal
-
-
-def _header(name: str) -> str:
-    return (RUNTIME / name).read_text(encoding="ascii")
-
-
-def _included(source: str) -> dict[str, str]:
-    """The runtime headers that `source` includes, directly or not."""
-    headers: dict[str, str] = {}
-    for name in re.findall(r'#include "(cg_\w+\.h)"', source):
-        headers[name] = _header(name)
-        headers |= _included(headers[name])
-    return headers

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cellgauge.estimators.cell_model import CellModel
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.ocv import Ocv
+from cellgauge.estimators.cell.cell_model import CellModel
+from cellgauge.estimators.cell.ocv import Ocv
+from cellgauge.estimators.core.arithmetic import TABLES_H
+from cellgauge.estimators.core.model import Model
+from cellgauge.export.c_joiner import joined, read_sources
 from cellgauge.export.c_source import render
 from cellgauge.export.replays import sweeps
 
@@ -23,9 +25,14 @@ MOST_IN_A_CELL = 2**32 - 1
 
 
 def write_c_extras(model: Model, folder: Path, *, fixed: bool) -> None:
-    """Into subfolders, so that the .c files at the top still compile by themselves."""
+    """Into subfolders, so that the two files to copy stand alone."""
     name, tolerance = model.name, FIXED_SELFTEST_TOLERANCE if fixed else SELFTEST_TOLERANCE
-    facts = {"example": _example(model), "vectors": _vectors(model), "tolerance": tolerance}
+    facts: dict[str, object] = {
+        "example": _example(model),
+        "vectors": _vectors(model),
+        "tolerance": tolerance,
+    }
+    facts["table_reading"] = joined(read_sources([TABLES_H]), {}, "", "CG_READ")
     for path, template in {
         "CMakeLists.txt": "CMakeLists.txt",
         "example/main.c": "main.c",

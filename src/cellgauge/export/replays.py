@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from cellgauge.errors import InputError, located
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.samples import C_NAMES, LOG_COLUMNS, Readings, Sensor, readings_of
+from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.core.samples import C_NAMES, LOG_COLUMNS, Readings, Sensor, readings_of
 from cellgauge.logs.columns import TIME, VOLTAGE, cell_voltage_column
 
 SWEEP_ROWS = 2000

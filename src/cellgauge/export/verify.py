@@ -12,10 +12,9 @@ import numpy as np
 from cellgauge import terminal
 from cellgauge.arrays import Floats, Ints
 from cellgauge.errors import CheckError, InputError
-from cellgauge.estimators.kernel import Output
-from cellgauge.estimators.model import Engine, Model
+from cellgauge.estimators.core.kernel import Output
+from cellgauge.estimators.core.model import Engine, Model
 from cellgauge.export.c_engine import NO_COMPILER, c_engine, find_compiler
-from cellgauge.export.fixed.kernel import fixed_kernel, has_fixed
 from cellgauge.export.replays import Replay, sweeps
 
 # The C engines have the names of their folders.
@@ -41,7 +40,7 @@ class Verdict:
 
 
 def engines_of(model: Model) -> list[str]:
-    return [*["onnx"] * model.estimator.has_onnx(), C, *[C_FIXED] * has_fixed(model)]
+    return [*["onnx"] * model.estimator.has_onnx(), C, *[C_FIXED] * model.has_fixed()]
 
 
 def onnx_path(model: Model, bundle: Path) -> Path:
@@ -111,7 +110,7 @@ def _for_integers(model: Model, replay: Replay, differences: Floats) -> tuple[Ou
     """The outputs with the tolerances of fixed point. A filter's SOC is checked here."""
     soc, *others = model.outputs()
     tolerance = FIXED_POINTS
-    if fixed_kernel(model.estimator, model).by_rms:
+    if model.estimator.fixed_kernel(model.limits).by_rms:
         tolerance = np.inf
         if differences.size and (rms := np.sqrt(np.mean(differences**2))) > FIXED_RMS_POINTS:
             raise CheckError(

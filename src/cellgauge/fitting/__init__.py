@@ -1,1 +1,5 @@
-"""Solvers: arrays in, arrays out."""
+"""Solvers that know no estimator: arrays in, arrays out.
+
+Start at `regressor.py`, the scikit-learn estimator. It keeps the best of the `restarts.py` of one
+solver: `lm.py`, `minpack.py` or `adam.py`. `rotated_adam.py` serves those who bring a gradient.
+"""

@@ -12,7 +12,7 @@ from sklearn.utils import check_array
 
 from cellgauge.arrays import Floats
 from cellgauge.errors import InputError, suggestion
-from cellgauge.fitting.training import SOLVERS
+from cellgauge.fitting.restarts import SOLVERS
 
 COUNTS = ("hidden", "max_iter", "restarts", "patience")
 RANGES: dict[str, tuple[str, Callable[[Any], bool]]] = {

@@ -14,9 +14,9 @@ from cellgauge.arrays import Floats
 from cellgauge.errors import CheckError, InputError
 from cellgauge.fitting.arguments import check_arguments, checked_weight, seeded_generator
 from cellgauge.fitting.progress import Progress, Settings
+from cellgauge.fitting.restarts import best_restart, one_blas_thread
 from cellgauge.fitting.rows import Rows, hold_out, merge_repeats
 from cellgauge.fitting.scaling import Scaling
-from cellgauge.fitting.training import best_restart, one_blas_thread
 
 
 class TanhRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 
 from cellgauge.errors import InputError, suggestion
-from cellgauge.estimators.cell_model import CellModel
-from cellgauge.estimators.model import Model, load_model
+from cellgauge.estimators.cell.cell_model import CellModel
+from cellgauge.estimators.core.model import Model, load_model
 from cellgauge.files import read_json
 from cellgauge.schema import parse
 from cellgauge.study.params import Params, load_params

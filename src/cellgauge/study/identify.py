@@ -6,8 +6,8 @@ import numpy as np
 
 from cellgauge import terminal
 from cellgauge.errors import located
-from cellgauge.estimators import identify as fitting
-from cellgauge.estimators.cell_model import CellModel
+from cellgauge.estimators.cell import identify as fitting
+from cellgauge.estimators.cell.cell_model import CellModel
 from cellgauge.evaluation.voltage_fit import Modelled, plot_fit, uncovered, voltage_errors
 from cellgauge.files import write_json
 from cellgauge.study.folder import Study

@@ -12,7 +12,7 @@ import pandas as pd
 
 from cellgauge import terminal
 from cellgauge.errors import CheckError, InputError
-from cellgauge.estimators.model import load_model
+from cellgauge.estimators.core.model import load_model
 from cellgauge.export import bundle
 from cellgauge.export.verify import Verdict
 from cellgauge.files import sha256_of

@@ -13,10 +13,10 @@ from cellgauge.dataset.labels import Labels
 from cellgauge.dataset.runs import Role
 from cellgauge.dataset.splits import Split
 from cellgauge.errors import InputError
-from cellgauge.estimators.features import Features
-from cellgauge.estimators.identify import Identify
-from cellgauge.estimators.model import ModelName
-from cellgauge.estimators.registry import AnySettings
+from cellgauge.estimators.cell.identify import Identify
+from cellgauge.estimators.core.features import Features
+from cellgauge.estimators.core.model import ModelName
+from cellgauge.estimators.training.settings import AnySettings
 from cellgauge.logs.options import ReadOptions
 from cellgauge.schema import Record, parse, read_yaml, refuse_newer
 

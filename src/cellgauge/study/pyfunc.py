@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from cellgauge import __version__
-from cellgauge.estimators.model import Model, load_model
-from cellgauge.estimators.samples import LOG_COLUMNS
+from cellgauge.estimators.core.model import Model, load_model
+from cellgauge.estimators.core.samples import LOG_COLUMNS
 from cellgauge.export.bundle import MANIFEST, MODEL, REPLAYS
 from cellgauge.logs.columns import TIME, cell_voltage_column
 

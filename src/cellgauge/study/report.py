@@ -13,7 +13,7 @@ from cellgauge.dataset.coverage import shortfalls
 from cellgauge.dataset.runs import SOC, SPLIT, TEST, TRAIN, Run
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS, SCENARIOS, cases
 from cellgauge.errors import InputError
-from cellgauge.estimators.model import Model
+from cellgauge.estimators.core.model import Model
 from cellgauge.evaluation import report_plots
 from cellgauge.evaluation.recommendation import mean_rmse, recommend
 from cellgauge.evaluation.robustness import scenario_errors

@@ -11,9 +11,9 @@ import pandas as pd
 
 from cellgauge.dataset.runs import Run
 from cellgauge.errors import InputError
-from cellgauge.estimators.cell_model import CellModel
-from cellgauge.estimators.samples import Limits
-from cellgauge.estimators.training import Training
+from cellgauge.estimators.cell.cell_model import CellModel
+from cellgauge.estimators.core.samples import Limits
+from cellgauge.estimators.training.settings import Training
 from cellgauge.files import read_json, replacing_folder, sha256_of, write_json
 from cellgauge.study.folder import Study, made_by
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cellgauge import terminal
 from cellgauge.errors import InputError
-from cellgauge.estimators.model import Model, load_model
+from cellgauge.estimators.core.model import Model, load_model
 from cellgauge.export.bundle import MANIFEST, MODEL, read_manifest, stored_replays
 from cellgauge.export.replays import Replay, replays_of, sweeps
 from cellgauge.export.targets.footprint import Footprint, measure

@@ -12,14 +12,15 @@ import numpy as np
 
 from cellgauge.arrays import Floats
 from cellgauge.errors import CheckError
-from cellgauge.estimators.model import Model
+from cellgauge.estimators.core.model import Model
 from cellgauge.export.replays import READING_NAMES, Replay
-from cellgauge.export.targets.machine import CALLER_START, Machine
+from cellgauge.export.targets.machine import CALLER_START, PAINT, Machine
 from cellgauge.export.targets.toolchain import Toolchain
 from cellgauge.export.verify import compare
 
 SAMPLE, STATE = CALLER_START, CALLER_START + 0x4000
 CELL_VOLTAGES = SAMPLE + 4 * len(READING_NAMES)
+GUARD_BYTES = 1024
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,15 @@ def measure(model: Model, folder: Path, tools: Toolchain, replays: Sequence[Repl
     sources, roots = sorted(folder.resolve().glob("*.c")), _roots(model)
     image = tools.build(sources, roots)
     saving = tools.build(sources, [*roots, f"{model.name}_save", f"{model.name}_restore"])
-    machine = Machine(tools.target, image)
+    machine, state_bytes = Machine(tools.target, image), _state_bytes(model, folder, tools)
     counts: list[int] = []
     worst = 0.0
     for replay in replays:
         try:
             found = _replay(model, machine, replay, counts)
+            around = (STATE - GUARD_BYTES, STATE + state_bytes)
+            if any(machine.read(start, GUARD_BYTES).strip(PAINT) for start in around):
+                raise CheckError("a step writes outside its state. Export the model again.")
             expected = model.run(replay.readings, replay.initial_soc_percent)
             worst = max(worst, compare(model, folder.name, replay, found, expected))
         except CheckError as error:
@@ -62,7 +66,7 @@ def measure(model: Model, folder: Path, tools: Toolchain, replays: Sequence[Repl
         flash_bytes=image.flash_bytes,
         flash_with_saved_state_bytes=saving.flash_bytes,
         static_ram_bytes=image.static_ram_bytes,
-        state_bytes=_state_bytes(model, folder, tools),
+        state_bytes=state_bytes,
         peak_stack_bytes=machine.peak_stack_bytes(),
         mean_instructions=round(sum(counts) / len(counts)),
         worst_instructions=max(counts),

@@ -9,8 +9,8 @@ from typing import Any
 from cellgauge import terminal
 from cellgauge.cache import Cache
 from cellgauge.errors import CheckError, InputError
-from cellgauge.estimators.fusion.base import FusionSettings
-from cellgauge.estimators.network import NetworkSettings
+from cellgauge.estimators.gauge.fusion.fusion import FusionSettings
+from cellgauge.estimators.network.network import NetworkSettings
 from cellgauge.export.targets.toolchain import find_toolchain, target_named
 from cellgauge.files import write_json
 from cellgauge.source_hash import source_hash

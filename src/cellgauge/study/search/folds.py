@@ -14,8 +14,8 @@ from cellgauge.dataset.runs import SOC, TEST, Role, Run, has_values
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS, cases
 from cellgauge.dataset.splits import SAME_TEMPERATURE_C, Split, assign
 from cellgauge.errors import CheckError, InputError
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.training import Training
+from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.training.settings import Training
 from cellgauge.logs import columns as col
 
 # The RMSE of each case in points, by scenario.

@@ -13,10 +13,9 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from cellgauge.cache import Cache
-from cellgauge.estimators.base import Settings
-from cellgauge.estimators.identify import Identify, identify
-from cellgauge.estimators.train import train_model
-from cellgauge.estimators.training import Training
+from cellgauge.estimators.cell.identify import Identify, identify
+from cellgauge.estimators.training.fit_model import train_model
+from cellgauge.estimators.training.settings import Settings, Training
 from cellgauge.parallel import mapped
 from cellgauge.study.search.folds import CaseErrors, Fold
 

@@ -10,14 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from cellgauge.errors import InputError
-from cellgauge.estimators.features import FEEDER, parse_name
-from cellgauge.estimators.fusion.base import Fusion
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.network import Network, NetworkSettings
-from cellgauge.estimators.tanh_net import TanhNet
-from cellgauge.estimators.training import Training
+from cellgauge.estimators.core.features import FEEDER, parse_name
+from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.gauge.fusion.fusion import Fusion
+from cellgauge.estimators.network.network import Network, NetworkSettings
+from cellgauge.estimators.network.tanh_net import TanhNet
+from cellgauge.estimators.training.settings import Training
 from cellgauge.export.c_source import render, write_c
-from cellgauge.export.fixed.kernel import has_fixed
 from cellgauge.export.targets.footprint import flash_bytes
 from cellgauge.export.targets.toolchain import Toolchain
 from cellgauge.study.search.space import Searchable, changed
@@ -32,7 +31,7 @@ class Scale:
     _known: dict[str, int] = field(default_factory=dict)
 
     def flash_bytes(self, model: Model) -> int:
-        if self.fixed and not has_fixed(model):
+        if self.fixed and not model.has_fixed():
             raise InputError(f"`{model.name}` has no fixed-point form. Leave out --fixed.")
         source = render("model.c.j2", model, fixed=self.fixed)
         if source not in self._known:

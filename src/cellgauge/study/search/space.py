@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from cellgauge.estimators.features import FEEDER
-from cellgauge.estimators.fusion.base import Fusion, FusionSettings
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.network import NetworkSettings
-from cellgauge.estimators.samples import SENSORS, Sensor
+from cellgauge.estimators.core.features import FEEDER
+from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.core.samples import SENSORS, Sensor
+from cellgauge.estimators.gauge.fusion.fusion import Fusion, FusionSettings
+from cellgauge.estimators.network.network import NetworkSettings
 from cellgauge.schema import parse
 
 Searchable = NetworkSettings | FusionSettings

@@ -8,10 +8,10 @@ from functools import partial
 from statistics import fmean
 
 from cellgauge.errors import CheckError
-from cellgauge.estimators.cell_model import CellModel
-from cellgauge.estimators.identify import Identify
-from cellgauge.estimators.model import Model
-from cellgauge.estimators.training import Training
+from cellgauge.estimators.cell.cell_model import CellModel
+from cellgauge.estimators.cell.identify import Identify
+from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.training.settings import Training
 from cellgauge.study.search import jobs
 from cellgauge.study.search.folds import Fold, scenario_rmse
 from cellgauge.study.search.jobs import Job, Memory

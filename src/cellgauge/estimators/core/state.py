@@ -1,0 +1,92 @@
+"""A state, declared once. Python's record, C's struct, the saved words and their checks follow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+# One record of a table's `dtype`. A step reads and writes its slots by name, as C does.
+State = Any
+# The values of `state.stage`. GIVEN: the SOC was set, and no sample has come since.
+FRESH, GIVEN, RUNNING = 0.0, 1.0, 2.0
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A number of a state, or `count` of them. It starts at zero, and is a word in C."""
+
+    name: str
+    unit: str
+    meaning: str = ""
+    low: float | None = None
+    high: float | None = None
+    """A saved state outside these is refused: a step could index or overflow with it."""
+    count: int | None = None
+    of: StateTable | None = None
+    """In place of a number, a table of its own. The bounds are then those of its first word."""
+    multiple_of: int = 1
+    kept: bool = True
+    """Across a power-off. If not, it is left out of the saved record and restored as zero."""
+    since: int = 1
+    """The version of the record that first held it. An older record restores it as zero."""
+
+    def words(self) -> Iterator[Slot]:
+        """A plain slot for each of its words, in C's order."""
+        inner = [self] if self.of is None else self.of.words()
+        if self.of and (self.low, self.high) != (None, None):
+            inner[0] = replace(inner[0], low=self.low, high=self.high)
+        for word in inner * (1 if self.count is None else self.count):
+            yield replace(word, kept=self.kept and word.kept, since=max(self.since, word.since))
+
+
+@dataclass(frozen=True)
+class StateTable:
+    """C knows it as `cg_<name>_state`, and by the names of the tables that it `extends`."""
+
+    name: str
+    slots: tuple[Slot, ...]
+    extends: tuple[str, ...] = ()
+
+    def plus(self, name: str, *slots: Slot) -> StateTable:
+        """With more slots at its end. Code for this table also runs on that one."""
+        return StateTable(name, (*self.slots, *slots), (*self.extends, self.name))
+
+    def changed(self, name: str, **fields: Any) -> StateTable:
+        """For a slot whose bounds or count depend on the model."""
+        index = [slot.name for slot in self.slots].index(name)
+        slots = (
+            *self.slots[:index],
+            replace(self.slots[index], **fields),
+            *self.slots[index + 1 :],
+        )
+        return replace(self, slots=slots)
+
+    def words(self) -> list[Slot]:
+        return [word for slot in self.slots for word in slot.words()]
+
+    def dtype(self) -> np.dtype[np.void]:
+        # Backwards, or numba would take an extended table for a subtype of the first, and warn.
+        return np.dtype(
+            [
+                (s.name, s.of.dtype() if s.of else float, () if s.count is None else (s.count,))
+                for s in reversed(self.slots)
+            ],
+            align=True,
+        )
+
+
+_STAGE = Slot("stage", "", "0 at first, 1 once the SOC is set, 2 after a sample", FRESH, RUNNING)
+SOC_REMAINDER = Slot("soc_remainder", "%", "what a float has rounded away from the SOC")
+
+
+def float_state(name: str, *slots: Slot) -> StateTable:
+    """A kind's table. All begin alike, so that starting, setting and reading are written once."""
+    return StateTable(name, (_STAGE, Slot("soc_percent", "%", "", 0, 100), *slots))
+
+
+def fixed_state(name: str, *slots: Slot) -> StateTable:
+    """The same in 32-bit integers. In a unit, Qn means times 2ⁿ."""
+    return StateTable(name, (_STAGE, Slot("soc", "% Q24", "", 0, 100 * 2**24), *slots))

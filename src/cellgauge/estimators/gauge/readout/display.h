@@ -1,0 +1,56 @@
+/* What a product shows: a calm SOC, and a flag for readings unlike those trained on. */
+#include "battery.h"
+
+#define CG_REST_LAG_PERCENT 3.0f
+#define CG_LEAST_CUT_OFF_PERCENT 0.01f
+#define CG_FULL_PERCENT 98.5f
+#define CG_DISPLAY_PERCENT_PER_S 0.25f
+#define CG_POINTS_PER_HEADROOM 1.5f
+
+static inline int cg_is_trained(const cg_battery *battery, int sensor, float reading)
+{
+    return CG_READ(battery->trained, 2 * sensor) < reading &&
+           reading < CG_READ(battery->trained, 2 * sensor + 1);
+}
+
+/* How high the display may rise. Braking, or a pause in a drive, is still a discharge. */
+static inline float cg_ceiling(const cg_battery *battery, const cg_fusion_state *state, float current_a,
+                               float goal)
+{
+    const float recent_a = state->mean_a[cg_is_steady(state) ? CG_OVER_60_S : CG_OVER_400_S];
+
+    if (current_a < 0.0f || recent_a < -battery->rest_a) {
+        return 0.0f;
+    }
+    if (cg_is_charging(battery, state)) {
+        return goal;
+    }
+    return state->cut_off_percent > 0.0f ? 0.0f : goal - CG_REST_LAG_PERCENT;
+}
+
+/* At each sample. `is_start` lets the display jump: at power-on, and when the SOC is set. */
+static inline void cg_show(const cg_battery *battery, cg_fusion_state *state, const cg_input *in,
+                           float current_a, int is_start)
+{
+    const float headroom = 100.0f * cg_max(in->voltage_v - battery->empty_v, 0.0f) / battery->window_v;
+    const float reach = is_start ? 100.0f : CG_DISPLAY_PERCENT_PER_S * in->elapsed_s;
+    const int is_inside = cg_is_trained(battery, 0, in->voltage_v) &&
+                          cg_is_trained(battery, 1, in->current_a) &&
+                          cg_is_trained(battery, 2, in->temperature_c);
+    float empty, goal;
+
+    state->peak_a = cg_max(state->peak_a, -current_a);
+    if (current_a < 0.0f && in->voltage_v < battery->empty_v) {
+        state->cut_off_percent = cg_max(state->charge_percent, CG_LEAST_CUT_OFF_PERCENT);
+    }
+    empty = cg_min(cg_max(state->empty_percent, state->cut_off_percent), CG_FULL_PERCENT - 1.0f);
+    goal = cg_clamp(100.0f * (state->charge_percent - empty) / (CG_FULL_PERCENT - empty), 0.0f, 100.0f);
+    if (headroom < 20.0f) {
+        goal = cg_min(goal, CG_POINTS_PER_HEADROOM * headroom);
+    }
+    if (!is_start) {
+        goal = cg_min(goal, cg_max(state->display_soc_percent, cg_ceiling(battery, state, current_a, goal)));
+    }
+    state->display_soc_percent = cg_clamp(goal, state->display_soc_percent - reach, state->display_soc_percent + reach);
+    state->out_of_range = is_inside ? 0.0f : 1.0f;
+}

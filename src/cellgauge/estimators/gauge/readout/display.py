@@ -1,0 +1,58 @@
+"""What a product shows: a calm SOC, and a flag for readings unlike those trained on."""
+
+from __future__ import annotations
+
+from cellgauge.estimators.core.kernel import clamp
+from cellgauge.estimators.core.samples import Sample
+from cellgauge.estimators.core.state import State
+from cellgauge.estimators.gauge.readout.battery import (
+    POINTS_PER_HEADROOM,
+    Battery,
+    is_charging,
+    is_steady,
+)
+from cellgauge.estimators.gauge.windows import OVER_60_S, OVER_400_S
+from cellgauge.jit import jit
+
+# The display shows 100 from here, since a charger stops a little short of the label's 100.
+FULL_PERCENT = 98.5
+# Faster than a discharge at 8C, and too slow to be seen as a jump.
+DISPLAY_PERCENT_PER_S = 0.25
+# At rest the display rises to within this of its goal: enough to mend a bad start, not to wander.
+REST_LAG_PERCENT = 3.0
+# Zero stands for no cut-off seen.
+LEAST_CUT_OFF_PERCENT = 0.01
+
+
+@jit
+def _ceiling(battery: Battery, state: State, current_a: float, goal: float) -> float:
+    """How high the display may rise. Braking, or a pause in a drive, is still a discharge."""
+    recent_a = state.mean_a[OVER_60_S] if is_steady(state) else state.mean_a[OVER_400_S]
+    if current_a < 0 or recent_a < -battery.rest_a:
+        return 0.0
+    if is_charging(battery, state):
+        return goal
+    return 0.0 if state.cut_off_percent > 0 else goal - REST_LAG_PERCENT
+
+
+@jit
+def show(battery: Battery, state: State, sample: Sample, current_a: float, is_start: bool) -> None:
+    """At each sample. `is_start` lets the display jump: at power-on, and when the SOC is set."""
+    state.peak_a = max(state.peak_a, -current_a)
+    if current_a < 0 and sample.voltage_v < battery.empty_v:
+        state.cut_off_percent = max(state.charge_percent, LEAST_CUT_OFF_PERCENT)
+    empty = min(max(state.empty_percent, state.cut_off_percent), FULL_PERCENT - 1)
+    goal = clamp(100 * (state.charge_percent - empty) / (FULL_PERCENT - empty), 0.0, 100.0)
+    headroom = 100 * max(sample.voltage_v - battery.empty_v, 0.0) / battery.window_v
+    # Only the lower part of the window counts, or a lead-acid battery could never show 100.
+    goal = min(goal, POINTS_PER_HEADROOM * headroom) if headroom < 20 else goal
+    reach = 100.0 if is_start else DISPLAY_PERCENT_PER_S * sample.elapsed_s
+    if not is_start:
+        goal = min(goal, max(state.display_soc_percent, _ceiling(battery, state, current_a, goal)))
+    state.display_soc_percent = clamp(
+        goal, state.display_soc_percent - reach, state.display_soc_percent + reach
+    )
+    state.out_of_range = 0.0
+    for index, reading in enumerate((sample.voltage_v, sample.current_a, sample.temperature_c)):
+        if not battery.trained[2 * index] < reading < battery.trained[2 * index + 1]:
+            state.out_of_range = 1.0
