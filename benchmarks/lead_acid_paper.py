@@ -16,7 +16,7 @@ import pandas as pd
 
 from cellgauge.dataset.runs import column
 from cellgauge.estimators.model import Model, load_model
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 from cellgauge.study.folder import Study
 from cellgauge.study.store import prepared_runs
 

@@ -29,7 +29,7 @@ from cellgauge.estimators.samples import Limits
 from cellgauge.estimators.ste import SteSettings
 from cellgauge.estimators.train import train_model
 from cellgauge.estimators.training import Training
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 CELL = Cell(capacity_ah=2.61, voltage_min_v=3.0, voltage_max_v=4.35, cutoff_current_a=0.05)
 LOAD_HZ = 20

@@ -30,7 +30,7 @@ from scipy.io import savemat
 
 with atheris.instrument_imports(include=["cellgauge"]):
     from cellgauge import InputError, read_log
-    from cellgauge.logs import columns as col
+    from cellgauge.logs import table as col
 
 LIMITS = ["-timeout=20", "-rss_limit_mb=2500", "-max_len=8192"]
 SHEET = "xl/worksheets/sheet1.xml"

@@ -5,7 +5,7 @@ import pytest
 from cellgauge import InputError
 from cellgauge.dataset import cleaning
 from cellgauge.dataset.cleaning import Cleaning, clean
-from cellgauge.logs.columns import CURRENT, SURFACE_TEMPERATURE, TIME, VOLTAGE
+from cellgauge.logs.table import CURRENT, SURFACE_TEMPERATURE, TIME, VOLTAGE
 
 
 @pytest.fixture

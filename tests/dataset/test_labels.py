@@ -4,7 +4,7 @@ import pytest
 from cellgauge.dataset.charge import net_charge_ah
 from cellgauge.dataset.cycles import find_cycles
 from cellgauge.dataset.labels import Labels, label
-from cellgauge.logs.columns import CURRENT, NET_CAPACITY, TIME
+from cellgauge.logs.table import CURRENT, NET_CAPACITY, TIME
 
 # Steps of 10 s rows. CC and CV put in 1.4 + 0.2 Ah; the discharge takes 1.6 Ah.
 RESTED_FULL, RESTED_EMPTY = (6, 0.0, 4.18), (6, 0.0, 3.3)

@@ -12,7 +12,7 @@ from cellgauge.dataset.cleaning import Cleaning, clean
 from cellgauge.dataset.labels import Labels, label
 from cellgauge.dataset.pearson import Selection, select
 from cellgauge.dataset.phases import CHARGE, DISCHARGE, phase_of
-from cellgauge.logs.columns import CURRENT, CYCLE, NET_CAPACITY, VOLTAGE
+from cellgauge.logs.table import CURRENT, CYCLE, NET_CAPACITY, VOLTAGE
 
 SAMPLE = sorted((Path(__file__).parents[2] / "data" / "raw").glob("simulated_*/*.csv"))
 SIMULATED = Cell(capacity_ah=5, voltage_min_v=2.5, voltage_max_v=4.2, cutoff_current_a=0.1)

@@ -8,7 +8,7 @@ import pytest
 from cellgauge import InputError
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, TRAIN, VALIDATION, Run
 from cellgauge.dataset.splits import Split, assign
-from cellgauge.logs.columns import CURRENT, SURFACE_TEMPERATURE, TIME, VOLTAGE
+from cellgauge.logs.table import CURRENT, SURFACE_TEMPERATURE, TIME, VOLTAGE
 
 ROWS = 400
 

@@ -12,7 +12,7 @@ from cellgauge.dataset.anchors import RELAXED_SHARE
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.charge import LONG_GAP_S, net_charge_ah
 from cellgauge.dataset.runs import column
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 Activity = Literal["rest", "charge", "slow", "pulses", "steady", "cycling", "dynamic"]
 

@@ -11,7 +11,7 @@ from cellgauge.dataset.cell_voltages import bounding_voltages_v
 from cellgauge.dataset.charge import Charge
 from cellgauge.dataset.phases import CHARGE, DISCHARGE, REST, phase_of
 from cellgauge.dataset.runs import column
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 # Of the voltage window: how closely a cycler holds or meets a limit (25 mV on lithium-ion).
 AT_LIMIT_SHARE = 0.015

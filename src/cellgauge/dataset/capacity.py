@@ -15,7 +15,7 @@ from cellgauge.dataset.charge import net_charge_ah
 from cellgauge.dataset.coverage import temperature_c
 from cellgauge.dataset.cycles import find_cycles
 from cellgauge.dataset.runs import Run, column, has_values
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 # Of capacity: over a shallower cycle, the ends of the two tapers outweigh the losses.
 LEAST_DEPTH = 0.5

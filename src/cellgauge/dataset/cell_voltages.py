@@ -7,7 +7,7 @@ import pandas as pd
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import column, has_values
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 
 def logged_cells(log: pd.DataFrame) -> list[str]:

@@ -11,7 +11,7 @@ from cellgauge.arrays import Floats, Ints, Mask
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import column, has_values
 from cellgauge.errors import InputError
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 from cellgauge.logs.units import SECONDS_PER_HOUR
 
 # Up to here a row's current describes its interval well enough to check a counter by.

@@ -14,7 +14,7 @@ from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.cell_voltages import cells_in_series, logged_cells
 from cellgauge.dataset.runs import column, has_values
 from cellgauge.errors import InputError
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 from cellgauge.schema import Record
 
 NO_READING = "neither voltage nor current"

@@ -9,7 +9,7 @@ import numpy as np
 from cellgauge.dataset.activity import activity_of
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import SOC, Run, column, first_median
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 # Runs closer than this are at one temperature, self-heating included.
 ONE_TEMPERATURE_C = 10.0

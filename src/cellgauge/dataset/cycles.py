@@ -14,7 +14,7 @@ from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.charge import Charge, net_charge_ah
 from cellgauge.dataset.phases import DISCHARGE, phase_of
 from cellgauge.dataset.runs import column
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 # Of a cycle's span: a full point further below its top means that the count has drifted.
 DRIFT_SHARE = 0.05

@@ -12,7 +12,7 @@ from cellgauge.arrays import Floats
 from cellgauge.dataset.anchors import LEAST_CHARGE_S
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import column
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 # Of the voltage: how steadily a charger holds it, and how closely cut-offs repeat.
 HELD_SHARE = 0.004

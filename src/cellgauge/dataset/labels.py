@@ -14,7 +14,7 @@ from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.charge import Charge, net_charge_ah
 from cellgauge.dataset.cycles import Cycle, cut_cycles
 from cellgauge.dataset.runs import has_values
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 from cellgauge.schema import Record
 
 # A new cell beats its rating by a few percent. Further out, a setting is the likelier cause.

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cellgauge.dataset.runs import PHASE, SPLIT, SPLIT_NAMES, Run, column, has_values
 from cellgauge.errors import InputError
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 Hashes = NDArray[np.uint64]
 

@@ -11,7 +11,7 @@ from scipy.signal import find_peaks
 from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset.charge import LONG_GAP_S, gaps
 from cellgauge.dataset.runs import column, has_values
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 from cellgauge.logs.units import SECONDS_PER_HOUR
 
 # Of the log's span of charge: a smaller turn is a pulse or braking, not a half cycle.

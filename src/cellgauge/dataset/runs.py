@@ -10,8 +10,8 @@ import pandas as pd
 
 from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
-from cellgauge.logs import columns as col
-from cellgauge.logs.columns import has_values as has_values
+from cellgauge.logs import table as col
+from cellgauge.logs.table import has_values as has_values
 
 Role = Literal[
     "train",

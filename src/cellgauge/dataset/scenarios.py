@@ -11,7 +11,7 @@ import pandas as pd
 from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import SOC, SPLIT, Run, column, thin
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 LEAD_IN_S = 10.0
 # After a start in mid-run, errors count from here.

@@ -24,7 +24,7 @@ from cellgauge.dataset.runs import (
     has_values,
 )
 from cellgauge.errors import InputError
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 from cellgauge.logs.units import ABSOLUTE_ZERO_C
 from cellgauge.schema import Record
 

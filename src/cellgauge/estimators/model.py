@@ -29,7 +29,7 @@ from cellgauge.estimators.samples import (
     samples_of,
 )
 from cellgauge.files import write_json
-from cellgauge.logs.columns import TIME
+from cellgauge.logs.table import TIME
 from cellgauge.schema import Record, parse, read_strict_json, refuse_newer
 
 FORMAT_VERSION = 1

@@ -19,7 +19,7 @@ from cellgauge.estimators.identify import Identify, identify
 from cellgauge.estimators.ocv import Ocv
 from cellgauge.estimators.samples import Limits, cell_columns
 from cellgauge.estimators.training import Training
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 # Cells are ranked within this many points of either end of a run.
 END_POINTS = 2.0

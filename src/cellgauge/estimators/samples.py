@@ -18,7 +18,7 @@ from cellgauge.dataset.cell import MOST_IN_SERIES, Cell
 from cellgauge.dataset.cell_voltages import logged_cells
 from cellgauge.errors import InputError
 from cellgauge.jit import jit
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 from cellgauge.schema import Record
 
 Sensor = Literal["voltage_v", "current_a", "temperature_c"]

@@ -14,7 +14,7 @@ from cellgauge.estimators.base import Estimator, Settings
 from cellgauge.estimators.model import Errors, Model, Provenance
 from cellgauge.estimators.samples import Limits, Sensor
 from cellgauge.estimators.training import Training
-from cellgauge.logs.columns import CURRENT, TIME, VOLTAGE
+from cellgauge.logs.table import CURRENT, TIME, VOLTAGE
 
 
 def train_model(name: str, settings: Settings, training: Training) -> Model:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from cellgauge.arrays import Floats, Ints
 from cellgauge.dataset.runs import column, has_values
 from cellgauge.files import replacing_file
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 from cellgauge.logs.units import SECONDS_PER_HOUR
 
 PANELS = {

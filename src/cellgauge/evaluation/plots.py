@@ -13,7 +13,7 @@ from cellgauge.arrays import Floats, Ints
 from cellgauge.dataset.phases import PHASE_NAMES
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, column
 from cellgauge.evaluation.scoring import Scored, pooled
-from cellgauge.logs.columns import TIME
+from cellgauge.logs.table import TIME
 from cellgauge.logs.units import SECONDS_PER_HOUR
 
 # Told apart by most people with colour blindness.

@@ -12,7 +12,7 @@ import pandas as pd
 from cellgauge.errors import InputError, located
 from cellgauge.estimators.model import Model
 from cellgauge.estimators.samples import C_NAMES, LOG_COLUMNS, Readings, Sensor, readings_of
-from cellgauge.logs.columns import TIME, VOLTAGE, cell_voltage_column
+from cellgauge.logs.table import TIME, VOLTAGE, cell_voltage_column
 
 SWEEP_ROWS = 2000
 # Of the voltage window: 50 mV on lithium-ion.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cellgauge.errors import InputError
 from cellgauge.files import replacing_file
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 LABELS = {
     col.TIME: "Test Time / s",

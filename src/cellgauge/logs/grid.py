@@ -1,4 +1,4 @@
-"""What every container gives: a table of raw cells whose header is not yet known."""
+"""What every container gives: a table of raw fields whose header is not yet known."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 import pandas as pd
+import pyarrow.csv as arrow_csv
 
 from cellgauge.errors import InputError, suggestion
 from cellgauge.logs import limits
@@ -18,6 +19,8 @@ HEAD_ROWS = 5000
 # No preamble holds this many rows of numbers, so the header lies above the last of them.
 HEAD_SAMPLE_ROWS = 200
 
+# The ways to write that a field has no value.
+BLANKS = (*arrow_csv.ConvertOptions().null_values, "None", "<NA>")
 # A number, a date or a duration.
 _VALUE = re.compile(r"\s*[-+−]?[.,]?\d")
 
@@ -28,7 +31,7 @@ class Grid:
     head: list[list[str]]
     """The first rows, as text. They include the preamble, which no message may quote."""
     rows_below: Callable[[int], pd.DataFrame]
-    """The cells under a row of `head`: columns by position, indexed by line or row from 1.
+    """The fields under a row of `head`: columns by position, indexed by line or row from 1.
 
     Rows that hold no sample (units, footers, outer layers) are among them, padded or cut to the
     header's width. A column with any text in it holds text throughout.
@@ -43,13 +46,13 @@ class Grid:
         return f"{part} `{self.sheet}`, {word} {row}" if self.sheet else f"{word} {row}"
 
 
-def is_value(cell: str) -> bool:
-    return _VALUE.match(cell) is not None
+def is_value(field: str) -> bool:
+    return _VALUE.match(field) is not None
 
 
 def is_mostly_values(row: Sequence[str]) -> bool:
     values = sum(map(is_value, row))
-    return values >= 2 and 3 * values >= sum(bool(cell.strip()) for cell in row)
+    return values >= 2 and 3 * values >= sum(bool(field.strip()) for field in row)
 
 
 def head_of(rows: Iterable[list[str]]) -> list[list[str]]:
@@ -66,9 +69,9 @@ def head_of(rows: Iterable[list[str]]) -> list[list[str]]:
 
 def named_grid(container: str, table: pd.DataFrame) -> Grid:
     """The grid of a table whose container keeps the column names apart from the rows."""
-    cells = table.set_axis(range(table.shape[1]), axis="columns")
-    cells.index = pd.RangeIndex(1, len(cells) + 1)
-    return Grid(container, [[str(name) for name in table.columns]], lambda _: cells)
+    fields = table.set_axis(range(table.shape[1]), axis="columns")
+    fields.index = pd.RangeIndex(1, len(fields) + 1)
+    return Grid(container, [[str(name) for name in table.columns]], lambda _: fields)
 
 
 def chosen_tables(names: Sequence[str], table: str | None) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from cellgauge.errors import suggestion
-from cellgauge.logs.columns import cell_voltage_columns
+from cellgauge.logs.table import cell_voltage_columns
 from cellgauge.logs.units import ABSOLUTE_ZERO_C, UNITS, find_unit, symbols_of
 from cellgauge.schema import Record
 

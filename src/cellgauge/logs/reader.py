@@ -5,25 +5,24 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Sequence
-from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
 
 from cellgauge.errors import InputError, located
-from cellgauge.logs import columns as col
-from cellgauge.logs.containers import open_grids
-from cellgauge.logs.counters import with_counters
+from cellgauge.logs import table as col
+from cellgauge.logs.columns.counters import with_counters
+from cellgauge.logs.columns.layout import find_layouts
+from cellgauge.logs.columns.sign import charge_positive
+from cellgauge.logs.containers.detect import START_BYTES, container_grids, unpacked
 from cellgauge.logs.findings import Findings, Reading
-from cellgauge.logs.headers import find_layouts
-from cellgauge.logs.joining import join_readings
+from cellgauge.logs.grid import Grid
+from cellgauge.logs.grid_to_table import read_samples
 from cellgauge.logs.options import ReadOptions
-from cellgauge.logs.parts import consecutive_parts
-from cellgauge.logs.samples import read_samples
-from cellgauge.logs.sign import charge_positive
+from cellgauge.logs.text.delimited import text_grid
+from cellgauge.logs.time.join_files import join_readings
+from cellgauge.logs.time.join_sheets import consecutive_structs, stacked
 from cellgauge.schema import parse
-
-__all__ = ["Reading", "read_file", "read_log"]
 
 
 def read_log(path: str | Path | Sequence[str | Path], **options: object) -> pd.DataFrame:
@@ -59,7 +58,7 @@ def read_file(path: Path, options: ReadOptions) -> Reading:
             findings.notes.append(f"Samples were read from the sheet(s) {names}.")
         sheets = {one.grid.sheet: read_samples(one, options, findings) for one in layouts}
         sheets = {name: table for name, table in sheets.items() if not table.empty}
-        table = _stacked(consecutive_parts(sheets, findings) if container == "MATLAB" else sheets)
+        table = stacked(consecutive_structs(sheets, findings) if container == "MATLAB" else sheets)
         table = charge_positive(table, profile, options.discharge_positive, findings)
         table = with_counters(table, findings)
         table = _with_ambient(table, options.temperature_c, findings)
@@ -68,18 +67,12 @@ def read_file(path: Path, options: ReadOptions) -> Reading:
     return findings.about(table[col.in_table_order(table.columns)], name)
 
 
-def _stacked(sheets: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """The sheets across which a long log was spread, as one table."""
-    if not sheets:
-        raise InputError("there is a header, but no rows of data. Export the log again.")
-    for (earlier, before), (later, after) in pairwise(sheets.items()):
-        start_s, end_s = after[col.TIME].min(), before[col.TIME].max()
-        if start_s < end_s:
-            raise InputError(
-                f"sheet `{later}` starts at {start_s:g} s, before `{earlier}` ends at {end_s:g} s, "
-                f"so they are not one log. Choose one, as with `table: {earlier}`."
-            )
-    return pd.concat(sheets.values(), ignore_index=True)
+def open_grids(path: Path, findings: Findings, table: str | None = None) -> list[Grid]:
+    """A grid for each sheet or struct, or for those that `table` names."""
+    source = unpacked(path)
+    start = source.read(START_BYTES)
+    grids = container_grids(source, start, table, findings)
+    return [text_grid(source, start, findings)] if grids is None else grids
 
 
 def _with_ambient(

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 SECONDS_PER_HOUR = 3600.0
 SECONDS_PER_DAY = 86400.0

@@ -15,8 +15,8 @@ import pandas as pd
 from cellgauge import terminal
 from cellgauge.errors import InputError
 from cellgauge.files import read_bytes, sha256_of
-from cellgauge.logs.joining import join_readings
 from cellgauge.logs.reader import read_file
+from cellgauge.logs.time.join_files import join_readings
 from cellgauge.parallel import mapped
 from cellgauge.study.folder import Study
 from cellgauge.study.params import LogFiles

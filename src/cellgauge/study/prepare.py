@@ -14,7 +14,7 @@ from cellgauge.dataset.phases import phase_of
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, SPLIT_NAMES, Run, column, thin
 from cellgauge.dataset.splits import assign
 from cellgauge.errors import located
-from cellgauge.logs.columns import CURRENT
+from cellgauge.logs.table import CURRENT
 from cellgauge.study.folder import Study
 from cellgauge.study.params import Params
 from cellgauge.study.store import Facts, load_tables, save_tables

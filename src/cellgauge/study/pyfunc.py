@@ -16,7 +16,7 @@ from cellgauge import __version__
 from cellgauge.estimators.model import Model, load_model
 from cellgauge.estimators.samples import LOG_COLUMNS
 from cellgauge.export.bundle import MANIFEST, MODEL, REPLAYS
-from cellgauge.logs.columns import TIME, cell_voltage_column
+from cellgauge.logs.table import TIME, cell_voltage_column
 
 # Where MLflow puts the files, within a logged model.
 DATA = "data/bundle"

@@ -15,7 +15,7 @@ from cellgauge.estimators.kernel import SOC
 from cellgauge.estimators.samples import Samples, readings_of, samples_of
 from cellgauge.estimators.training import Training
 from cellgauge.estimators.tuning import Knob, search
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 TO_EMPTY = {
     "reserve_share": Knob(0.05, 0.002, 0.6),

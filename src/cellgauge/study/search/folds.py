@@ -16,7 +16,7 @@ from cellgauge.dataset.splits import SAME_TEMPERATURE_C, Split, assign
 from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.model import Model
 from cellgauge.estimators.training import Training
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 # The RMSE of each case in points, by scenario.
 CaseErrors = dict[str, list[float]]

@@ -17,8 +17,8 @@ from cellgauge.dataset.coverage import shortfalls
 from cellgauge.dataset.runs import Run
 from cellgauge.dataset.splits import assign
 from cellgauge.errors import InputError
-from cellgauge.logs.columns import TIME
 from cellgauge.logs.options import ReadOptions
+from cellgauge.logs.table import TIME
 from cellgauge.schema import parse
 from cellgauge.study.starter.gather import gather, matching, read_all
 from cellgauge.study.starter.models import inputs_for, models_for

@@ -17,9 +17,9 @@ from cellgauge.dataset.datasheet import rough_cell
 from cellgauge.dataset.runs import has_values
 from cellgauge.errors import InputError, located
 from cellgauge.files import sha256_of
-from cellgauge.logs.columns import CURRENT, VOLTAGE
 from cellgauge.logs.options import ReadOptions
 from cellgauge.logs.reader import read_file
+from cellgauge.logs.table import CURRENT, VOLTAGE
 from cellgauge.parallel import mapped
 from cellgauge.study.ingest import is_hidden, is_much
 

@@ -19,7 +19,7 @@ from cellgauge.dataset.labels import Labels, label
 from cellgauge.dataset.runs import SOC, SPLIT, TEST, Role, Run
 from cellgauge.dataset.splits import DRAWN_ROLES, Split, assign
 from cellgauge.errors import InputError
-from cellgauge.logs.columns import CURRENT, VOLTAGE
+from cellgauge.logs.table import CURRENT, VOLTAGE
 from cellgauge.schema import parse
 
 TEST_FRACTION = 0.2

@@ -1,0 +1,158 @@
+"""What is known of each source of logs. A new vendor is one more entry in PROFILES."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from cellgauge.logs import table as col
+
+# Patterns for a header's name: lower case, without its unit, spaces or punctuation.
+# Spaces separate patterns, of which the first that any header fits is used.
+COMMON_NAMES: Mapping[str, str] = {
+    col.TIME: r"(test|total|elapsed|run)time t|time|elapsed|seconds|millis|uptime|zeit",
+    col.VOLTAGE: r"[vu](batt?)?|volts?|(batt?|battery|cell|pack|terminal)?voltage|spannung"
+    r" (bus|total)voltage|voltagemeasured|v(cell|pack)",
+    col.CURRENT: r"i(batt?)?|amps|(batt?|battery|cell|pack)?current|strom"
+    r" curr?|currentmeasured|i(cell|pack)",
+    col.SURFACE_TEMPERATURE: r"(surface|batt?|battery|cell)temp(erature)? temp(erature?)?"
+    r" (aux|surface|cell)?temp(erature?)?[at]?\d+|t\d+|t(batt?|cell|surf)|temperaturemeasured",
+    col.AMBIENT_TEMPERATURE: r"(ambient|chamber)(temp(erature)?)?|tamb",
+    col.NET_CAPACITY: r"netcapacity cap(acity)?|ah|amph(ou)?rs?|aha(cc|kk)u|charge",
+    col.CYCLE: r"cycle(count|index|number|id)?|cyc|zyklus",
+    col.STEP: r"stepcount",
+    col.UNIX_TIME: r"unix(time)?|epoch(time)? date(and)?time|timestamp|zeitstempel"
+    r" (real|absolute|system)time date|datum",
+    col.CHARGE_COUNTER: r"charg(e|ing)capacity|chg(ah|cap)",
+    col.DISCHARGE_COUNTER: r"discharg(e|ing)capacity|disah|dchgcap",
+    col.STEP_INDEX: r"step(index|id)?|schritt step(number|no)",
+    col.STEP_TIME: r"steptime|schritt(zeit|dauer)",
+    col.STATE: r"state|status|zustand step(type|name) mode|md",
+}
+CELL_VOLTAGE_NAME = re.compile(r"cell(\d+)(?:voltage|v)?|(?:cellvoltagea?|vcell)(\d+)")
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str
+    marks: tuple[str, ...] = ()
+    """Patterns that must each match the start of a header, as it is written."""
+    names: Mapping[str, str] = field(default_factory=dict)
+    """Patterns that are tried before COMMON_NAMES."""
+    ignored: str = ""
+    """A pattern for names that mean something else here than in COMMON_NAMES."""
+    discharge_positive: bool | None = False
+    """None where the source has no convention."""
+    base_units: bool = True
+    """Whether a column that names no unit is known to be in s, V or A."""
+    data_sheets: tuple[str, ...] = ()
+    """How the names of the sheets with samples begin, where other sheets hold summaries."""
+    layered: bool = False
+    """Whether rows that sum up a cycle or a step may stand between indented samples."""
+
+
+PLAIN = Profile("plain", discharge_positive=None, base_units=False)
+
+PROFILES = (
+    Profile(
+        "BDF",
+        marks=(r"test time / |test_time_(milli)?second", r"voltage / |voltage_volt"),
+        names={col.TIME: "testtime", col.VOLTAGE: "voltage", col.UNIX_TIME: "unixtime"},
+    ),
+    Profile(
+        "Landt",
+        marks=(r"test_time_s$|testtime", r"channel_index|step_name|systime"),
+        names={col.UNIX_TIME: "datetimeisostring|systime"},
+    ),
+    Profile(
+        "Neware",
+        marks=(
+            r"total[ _]time|relative time|time\s*(\(h:|$)",
+            r"datapoint|record (id|index|number|serial)|step[ _]type|jumpto|d?chg\. cap",
+        ),
+        names={
+            col.TIME: "totaltime relativetime",
+            col.VOLTAGE: "voltage|vol",
+            col.CHARGE_COUNTER: "capacitancechg",
+            col.DISCHARGE_COUNTER: "capacitancedchg",
+        },
+        data_sheets=("record", "Detail_"),
+        base_units=False,
+        layered=True,
+    ),
+    Profile(
+        "Arbin",
+        marks=(r"test[_ ]time\s*(\(|$)", r"data[_ ]point|cycle[_ ]index"),
+        data_sheets=("Channel",),
+    ),
+    Profile(
+        "Maccor",
+        marks=(r"rec#?$|cyc#", r"test\s*(time|\()"),
+        names={
+            col.TIME: "test(time)?",
+            col.CYCLE: "cyc|cyclec cyclep",
+            col.UNIX_TIME: "dpt(time)?",
+            col.SURFACE_TEMPERATURE: r"logtemp\d+",
+            col.AMBIENT_TEMPERATURE: "evtemp",
+            col.STEP_TIME: "steptime",
+        },
+        # Its unlabelled test time is in seconds or in minutes, as the export was set up.
+        base_units=False,
+    ),
+    Profile(
+        "BioLogic",
+        marks=(r"time/", r"<?e(cell|we)(-ece)?>?/"),
+        names={
+            col.VOLTAGE: "ecell meanecell eweece ewe meanewe",
+            col.CURRENT: "i meani",
+            col.NET_CAPACITY: "qqo",
+            col.CHARGE_COUNTER: "qcharge",
+            col.DISCHARGE_COUNTER: "qdischarge",
+            col.STEP_INDEX: "ns",
+        },
+        ignored="mode",
+    ),
+    Profile(
+        "Digatron",
+        marks=(r"prog(ram)?[ .]*time|progr?(amm)?[ .]*(zeit|dauer)", r"status|zustand"),
+        names={col.TIME: "prog(ram)?time|progr?(amm)?(zeit|dauer)"},
+    ),
+    Profile("Digatron", marks=(r"battery_temp_degc$", r"ah$", r"wh$")),
+    Profile(
+        "Basytec",
+        marks=(r"~?time\s*\[", r"dataset|t-step|t-set|command"),
+        names={
+            col.CYCLE: "cyccount",
+            col.STEP_INDEX: "line",
+            col.STEP_TIME: "tstep",
+            col.STATE: "command",
+        },
+        ignored="state",
+    ),
+    Profile(
+        "Novonix",
+        marks=(r"run time", r"potential"),
+        names={col.VOLTAGE: "potential"},
+    ),
+    Profile(
+        "Bitrode",
+        marks=(r"total time", r"loop counter|amp-hours"),
+        names={col.CHARGE_COUNTER: "amphourscharge", col.DISCHARGE_COUNTER: "amphoursdischarge"},
+    ),
+    # The field names of Plett's ESC toolbox, whose files use either sign.
+    Profile(
+        "ESC toolbox",
+        marks=(r"chgah$", r"disah$"),
+        names={col.SURFACE_TEMPERATURE: r"ts\d*", col.AMBIENT_TEMPERATURE: "tf"},
+        discharge_positive=None,
+    ),
+    PLAIN,
+)
+
+
+def profile_of(headers: Sequence[str]) -> Profile:
+    def has(mark: str) -> bool:
+        return any(re.match(mark, header.strip(), re.IGNORECASE) for header in headers)
+
+    return next(profile for profile in PROFILES if all(map(has, profile.marks)))

@@ -1,0 +1,158 @@
+"""Test time and the wall clock, from whichever of them a file has."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from cellgauge.arrays import Floats
+from cellgauge.errors import InputError
+from cellgauge.logs import table as col
+from cellgauge.logs.columns.values import TYPICAL_ROWS, RawColumn, measured, numbers
+from cellgauge.logs.findings import Findings
+from cellgauge.logs.time.dates import duration_seconds, holds_durations
+from cellgauge.logs.time.repairs import without_clock_changes
+from cellgauge.logs.time.wall_clock import DATE_FORM, WallClock, is_serial, read_wall_clock, typical
+from cellgauge.logs.units import SECONDS_PER_DAY, Unit, find_unit, symbols_of, units_of
+
+# Units of time differ by a factor of 60 or more; drift and rounding, by less than this.
+UNIT_TOLERANCE = 3.0
+# Clocks are compared over stretches, so that neither rounding nor a pause decides.
+STRETCH_S, MOST_STRETCHES = 300.0, 21
+# In fewer rows than this, one pause can pass for another unit.
+FEWEST_PACED_ROWS = 10
+# Unlabelled steps outside this range are as likely hours, or milliseconds, as seconds.
+LIKELY_STEP_S = (0.005, 200.0)
+
+_SET_ORDER = "Set `date_order` to dmy, mdy or ymd."
+
+
+def time_columns(
+    raw: Mapping[str, RawColumn], date_order: str | None, findings: Findings
+) -> dict[str, Floats]:
+    """TIME, and UNIX_TIME where there is a wall clock."""
+    elapsed, dated = raw.get(col.TIME) or raw.get(col.STEP_TIME), raw.get(col.UNIX_TIME)
+    column = elapsed or raw[col.UNIX_TIME]
+    if own := read_wall_clock(column, date_order, findings):
+        return _from_wall_clock(column, own, findings)
+    if elapsed is None or dated is None:
+        return {col.TIME: _elapsed_s(replace(column, name=col.TIME), None, findings)}
+    wall = read_wall_clock(dated, date_order, findings)
+    if wall and _is_whole_days(wall.unix_s):
+        if holds_durations(elapsed.fields) and np.nanmax(_durations_s(elapsed)) < SECONDS_PER_DAY:
+            findings.notes.append(f"`{elapsed.header.text}` is the time of day of each date.")
+            wall = replace(wall, unix_s=wall.unix_s + _durations_s(elapsed))
+            return _from_wall_clock(dated, wall, findings)
+        wall = None
+    time_s = _elapsed_s(elapsed, wall, findings)
+    if wall is None:
+        findings.notes.append(f"`{dated.header.text}` is no wall clock, and was left out.")
+    return {col.TIME: time_s} | _unix_column(dated, wall, findings)
+
+
+def _is_whole_days(unix_s: Floats) -> bool:
+    return bool(np.isfinite(unix_s).any()) and not np.nansum(unix_s % SECONDS_PER_DAY)
+
+
+def _unix_column(
+    column: RawColumn, wall: WallClock | None, findings: Findings
+) -> dict[str, Floats]:
+    if wall and not wall.is_dated:
+        findings.notes.append(
+            f"`{column.header.text}` leaves the order of day and month open, so there is no "
+            f"{col.UNIX_TIME}, which joining files needs. {_SET_ORDER}"
+        )
+    return {col.UNIX_TIME: wall.unix_s} if wall and wall.is_dated else {}
+
+
+def _from_wall_clock(column: RawColumn, wall: WallClock, findings: Findings) -> dict[str, Floats]:
+    if np.isnan(wall.unix_s).all():
+        raise InputError(
+            f"column `{column.header.text}`: dates such as `{column.fields.dropna().iloc[0]}` "
+            f"leave the order of day and month open. {_SET_ORDER}"
+        )
+    findings.notes.append(
+        f"`{column.header.text}` is a wall clock; test time counts from its earliest value."
+    )
+    steady_s = without_clock_changes(wall.unix_s, findings) if wall.is_local else wall.unix_s
+    return {col.TIME: steady_s - np.nanmin(steady_s)} | _unix_column(column, wall, findings)
+
+
+def _durations_s(column: RawColumn) -> Floats:
+    seconds = duration_seconds(column.fields)
+    if (unread := np.isnan(seconds) & column.fields.notna().to_numpy()).any():
+        raise column.refusal(column.fields.index[unread.argmax()], "a time such as 26:05:00.5")
+    return seconds
+
+
+def _elapsed_s(column: RawColumn, wall: WallClock | None, findings: Findings) -> Floats:
+    if holds_durations(column.fields):
+        return _past_midnights(_durations_s(column), wall, findings)
+    if column.given_unit:
+        return measured(column, findings)
+    values = numbers(column)
+    seen = _unit_by_clock(values, wall.unix_s) if wall else None
+    stated = find_unit(col.TIME, column.header.unit)
+    if seen and stated and seen is not stated and values.size >= FEWEST_PACED_ROWS:
+        raise _open_unit(column, f"is in {seen.symbol} by the wall clock, not {stated.symbol}")
+    if seen and not column.has_unit:
+        findings.notes.append(
+            f"`{column.header.text}` names no unit; the wall clock shows it to be {seen.symbol}."
+        )
+        return values / seen.per_table_unit
+    if not column.has_unit and not column.profile.base_units:
+        _question_seconds(column, values, findings)
+    return measured(column, findings)
+
+
+def _past_midnights(time_s: Floats, wall: WallClock | None, findings: Findings) -> Floats:
+    """A time of day, or a duration that lost its days, falls from late evening to morning."""
+    wraps = np.diff(time_s, prepend=time_s[:1]) < -0.95 * SECONDS_PER_DAY
+    if not wraps.any() or np.nanmax(time_s) >= SECONDS_PER_DAY:
+        return time_s
+    remarks = findings.notes if wall else findings.doubts
+    remarks.append(f"Time passes 24:00 and restarts {wraps.sum()} time(s); a day was added.")
+    return time_s + SECONDS_PER_DAY * np.cumsum(wraps)
+
+
+def _unit_by_clock(values: Floats, unix_s: Floats) -> Unit | None:
+    """The unit in which `values` keep pace with the wall clock, if it runs long enough to tell."""
+    steps, clock_steps_s = np.diff(values[:TYPICAL_ROWS]), np.diff(unix_s[:TYPICAL_ROWS])
+    forward = (steps >= 0) & (clock_steps_s >= 0)
+    steps, clock_steps_s = steps[forward], clock_steps_s[forward]
+    shortest_s = 2.0 if np.any(clock_steps_s % 60) else 180.0
+    if clock_steps_s.sum() < shortest_s:
+        return None
+    ticks = np.flatnonzero(clock_steps_s)
+    count = int(np.clip(clock_steps_s.sum() / STRETCH_S, 1, min(MOST_STRETCHES, ticks.size)))
+    starts = np.append(0, ticks[np.arange(1, count) * ticks.size // count])
+    pace = typical(np.add.reduceat(steps, starts) / np.add.reduceat(clock_steps_s, starts))
+    fits = (
+        unit
+        for unit in units_of(col.TIME)
+        if 1 / UNIT_TOLERANCE < pace / unit.per_table_unit < UNIT_TOLERANCE
+    )
+    return next(fits, None)
+
+
+def _question_seconds(column: RawColumn, values: Floats, findings: Findings) -> None:
+    """With no wall clock, only the pace of the rows speaks for seconds."""
+    if is_serial(values):
+        raise _open_unit(column, f"looks like a spreadsheet's count of days, not {DATE_FORM}")
+    steps = np.diff(values[:TYPICAL_ROWS])
+    step = typical(np.abs(steps[steps != 0]))
+    if step < LIKELY_STEP_S[0] or step > LIKELY_STEP_S[1]:
+        raise _open_unit(column, f"names no unit, and its rows are {step:g} apart")
+    findings.doubts.append(
+        f"`{column.header.text}` names no unit, and as seconds its rows are {step:g} s apart. "
+        f"Confirm or correct that with `units: {{{column.name}: UNIT}}`: {symbols_of(col.TIME)}."
+    )
+
+
+def _open_unit(column: RawColumn, fault: str) -> InputError:
+    return InputError(
+        f"column `{column.header.text}` {fault}. Set `units: {{{column.name}: UNIT}}` to one of "
+        f"{symbols_of(col.TIME)}."
+    )
