@@ -8,8 +8,7 @@ from __future__ import annotations
 import sys
 from pathlib import Path
 
-from cellgauge.dataset.coverage import temperature_c
-from cellgauge.dataset.runs import TEST
+from cellgauge.dataset.runs import TEST, temperature_c
 from cellgauge.dataset.scenarios import cases
 from cellgauge.evaluation.robustness import scenario_errors
 from cellgauge.study.folder import Study

@@ -15,9 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from cellgauge.dataset.coverage import temperature_c
 from cellgauge.dataset.cycles import find_cycles
-from cellgauge.dataset.runs import SOC, SPLIT, TEST, VALIDATION, Run
+from cellgauge.dataset.runs import SOC, SPLIT, TEST, VALIDATION, Run, temperature_c
 from cellgauge.dataset.scenarios import cases
 from cellgauge.estimators.fusion.forecasts import median_error, true_times_s
 from cellgauge.estimators.model import Model

@@ -9,8 +9,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from cellgauge.dataset.coverage import temperature_c
-from cellgauge.dataset.runs import SOC, TEST
+from cellgauge.dataset.runs import SOC, TEST, temperature_c
 from cellgauge.dataset.scenarios import cases
 from cellgauge.evaluation.robustness import BAND, scenario_errors
 from cellgauge.study.folder import Study

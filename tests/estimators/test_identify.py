@@ -4,7 +4,7 @@ from builders import log_of
 from circuits import CELL, drive, ocv_v, pulses, run_of, simulate, training_of
 
 from cellgauge import InputError
-from cellgauge.dataset.capacity import efficiency
+from cellgauge.dataset.survey.capacity import efficiency
 from cellgauge.estimators import ocv
 from cellgauge.estimators.identify import Identify, identify, measured_capacity
 from cellgauge.evaluation.voltage_fit import Modelled, uncovered, voltage_errors

@@ -1,1 +1,11 @@
-"""Log tables to training data: cleaning, labels, phases, splits and Pearson selection."""
+"""Log tables to training data.
+
+Start at `runs`, which defines a prepared log, and `cell`. A log becomes a run in this order:
+
+    cleaning   drops faulty rows, which `glitches` tells from real events
+    labels     SOC, from the net `charge` between `anchors` (full and empty rows) or over `cycles`
+    phases     charge, rest or discharge
+    splits     training, validation or test; `overlap` refuses the same data on two sides
+
+`pearson` then chooses inputs, `scenarios` puts runs to a model, and `survey/` describes them.
+"""

@@ -32,6 +32,8 @@ SPLIT = "split"
 TRAIN, VALIDATION, TEST = 0, 1, 2
 SPLIT_NAMES: dict[int, str] = {TRAIN: "train", VALIDATION: "validation", TEST: "test"}
 
+# Runs closer than this are at one temperature, self-heating included.
+ONE_TEMPERATURE_C = 10.0
 # In floating point 3 × 0.1 is above 0.3. Closer than this share of a period is on the grid.
 ON_GRID_SHARE = 1e-6
 
@@ -53,8 +55,20 @@ def column(table: pd.DataFrame, name: str) -> Floats:
     return np.asarray(table[name].to_numpy(dtype=float, na_value=np.nan))
 
 
-def first_median(table: pd.DataFrame, *names: str) -> float | None:
-    """The median of the first of these columns that has values."""
+def has_labels(run: Run, split: int) -> bool:
+    return bool((run.table[SOC].notna() & (run.table[SPLIT] == split)).any())
+
+
+def temperature_c(run: Run) -> float | None:
+    return _first_median(run.table, col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE)
+
+
+def chamber_c(run: Run) -> float | None:
+    """Ambient first, which self-heating does not blur."""
+    return _first_median(run.table, col.AMBIENT_TEMPERATURE, col.SURFACE_TEMPERATURE)
+
+
+def _first_median(table: pd.DataFrame, *names: str) -> float | None:
     return next((float(table[name].median()) for name in names if has_values(table, name)), None)
 
 

@@ -13,18 +13,8 @@ from pydantic import Field, model_validator
 
 from cellgauge.arrays import Ints
 from cellgauge.dataset.overlap import refuse_shared_data
-from cellgauge.dataset.runs import (
-    SOC,
-    SPLIT,
-    TEST,
-    TRAIN,
-    VALIDATION,
-    Run,
-    first_median,
-    has_values,
-)
+from cellgauge.dataset.runs import SOC, SPLIT, TEST, TRAIN, VALIDATION, Run, chamber_c, has_values
 from cellgauge.errors import InputError
-from cellgauge.logs import table as col
 from cellgauge.logs.units import ABSOLUTE_ZERO_C
 from cellgauge.schema import Record
 
@@ -151,7 +141,7 @@ def _draw_runs(pool: list[Run], side: int, share: float, rng: np.random.Generato
     """Runs evenly spaced from the coldest to the warmest, leaving one at each temperature."""
     if not (count := _count(len(pool), side, share)):
         return []
-    temperatures_c = np.array([_chamber_c(run) for run in pool])
+    temperatures_c = np.array([_group_temperature_c(run) for run in pool])
     order = np.lexsort((rng.random(len(pool)), temperatures_c))
     groups = np.append(0, np.cumsum(np.diff(temperatures_c[order]) > SAME_TEMPERATURE_C))
     if side == TEST and groups[-1] + 1 == len(pool):
@@ -165,9 +155,9 @@ def _draw_runs(pool: list[Run], side: int, share: float, rng: np.random.Generato
     return [pool[n] for n in order[~left]]
 
 
-def _chamber_c(run: Run) -> float:
-    """Ambient first, which self-heating does not blur. Runs with none form the coldest group."""
-    median_c = first_median(run.table, col.AMBIENT_TEMPERATURE, col.SURFACE_TEMPERATURE)
+def _group_temperature_c(run: Run) -> float:
+    """Runs with no temperature form the coldest group."""
+    median_c = chamber_c(run)
     return ABSOLUTE_ZERO_C if median_c is None else median_c
 
 

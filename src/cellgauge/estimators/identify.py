@@ -10,9 +10,8 @@ import pandas as pd
 from pydantic import Field
 
 from cellgauge.arrays import Floats
-from cellgauge.dataset.capacity import discharges, efficiency
-from cellgauge.dataset.coverage import ONE_TEMPERATURE_C
-from cellgauge.dataset.runs import SOC, SPLIT, TRAIN, Role, Run
+from cellgauge.dataset.runs import ONE_TEMPERATURE_C, SOC, SPLIT, TRAIN, Role, Run
+from cellgauge.dataset.survey.capacity import discharges, efficiency
 from cellgauge.errors import InputError
 from cellgauge.estimators.cell_model import Capacity, CellModel
 from cellgauge.estimators.ocv import Ocv

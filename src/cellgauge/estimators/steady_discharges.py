@@ -10,8 +10,7 @@ import numpy as np
 from cellgauge.arrays import Floats
 from cellgauge.dataset.anchors import AT_LIMIT_SHARE
 from cellgauge.dataset.cell import Cell
-from cellgauge.dataset.coverage import ONE_TEMPERATURE_C
-from cellgauge.dataset.runs import TRAIN
+from cellgauge.dataset.runs import ONE_TEMPERATURE_C, TRAIN
 from cellgauge.errors import InputError
 from cellgauge.estimators.load_tables import LEAST_SEGMENT_V, LoadTable
 from cellgauge.estimators.training import Series, Training

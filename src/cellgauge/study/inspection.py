@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from cellgauge import terminal
-from cellgauge.dataset.overview import overview
+from cellgauge.dataset.survey.overview import overview
 from cellgauge.logs.findings import Reading
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import jinja2
 
 from cellgauge import __version__
-from cellgauge.dataset.coverage import shortfalls
-from cellgauge.dataset.runs import SOC, SPLIT, TEST, TRAIN, Run
+from cellgauge.dataset.runs import TEST, TRAIN, Run, has_labels
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS, SCENARIOS, cases
+from cellgauge.dataset.survey.coverage import shortfalls
 from cellgauge.errors import InputError
 from cellgauge.estimators.model import Model
 from cellgauge.evaluation import report_plots
@@ -41,7 +41,7 @@ def report(study: Study) -> None:
     shown = models[chosen.name if chosen else next(iter(study.params.models))]
     sizes = {r["name"]: (r["flash"] or r["numbers"], r["test"]) for r in rows if r["test"]}
     size_label = "Flash on a Cortex-M4F / bytes" if flash_bytes else "Fitted numbers"
-    trained = [r for r in runs if (r.table[SOC].notna() & (r.table[SPLIT] == TRAIN)).any()]
+    trained = [r for r in runs if has_labels(r, TRAIN)]
     cell_model, index = read("identify", "cell_model.json"), load_index(study.prepared, "prepare")
     page = _template().render(
         title=study.title,
@@ -109,7 +109,7 @@ def _rank(row: dict[str, Any]) -> tuple[float, str]:
 
 
 def _pictures(model: Model, runs: Sequence[Run]) -> dict[str, str]:
-    tests = [run for run in runs if (run.table[SOC].notna() & (run.table[SPLIT] == TEST)).any()]
+    tests = [run for run in runs if has_labels(run, TEST)]
     typical = {}
     for scenario in ("full", "harsh", "charge"):
         made = list(cases(scenario, tests, TEST, model.cell))

@@ -10,13 +10,12 @@ from typing import cast
 import numpy as np
 from sklearn.model_selection import GroupKFold
 
-from cellgauge.dataset.runs import SOC, TEST, Role, Run, has_values
+from cellgauge.dataset.runs import SOC, TEST, Role, Run, chamber_c, has_values
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS, cases
 from cellgauge.dataset.splits import SAME_TEMPERATURE_C, Split, assign
 from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.model import Model
 from cellgauge.estimators.training import Training
-from cellgauge.logs import table as col
 
 # The RMSE of each case in points, by scenario.
 CaseErrors = dict[str, list[float]]
@@ -89,9 +88,8 @@ def _groups(runs: Sequence[Run], by: str) -> dict[str, str]:
 
 
 def _temperature_c(run: Run) -> float:
-    for name in (col.AMBIENT_TEMPERATURE, col.SURFACE_TEMPERATURE):
-        if has_values(run.table, name):
-            return float(run.table[name].median())
+    if (median_c := chamber_c(run)) is not None:
+        return median_c
     raise InputError(
         f"--by temperature: {run.name} has none. State it with `temperature_c` in params.yaml, "
         "or use --by run."

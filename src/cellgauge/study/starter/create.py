@@ -13,9 +13,9 @@ from ruamel.yaml import YAML
 
 from cellgauge import terminal
 from cellgauge.dataset.cell import Cell
-from cellgauge.dataset.coverage import shortfalls
 from cellgauge.dataset.runs import Run
 from cellgauge.dataset.splits import assign
+from cellgauge.dataset.survey.coverage import shortfalls
 from cellgauge.errors import InputError
 from cellgauge.logs.options import ReadOptions
 from cellgauge.logs.table import TIME

@@ -13,8 +13,8 @@ from pathlib import Path, PurePosixPath
 import pandas as pd
 
 from cellgauge.dataset.cleaning import Cleaning, clean
-from cellgauge.dataset.datasheet import rough_cell
 from cellgauge.dataset.runs import has_values
+from cellgauge.dataset.survey.datasheet import rough_cell
 from cellgauge.errors import InputError, located
 from cellgauge.files import sha256_of
 from cellgauge.logs.options import ReadOptions

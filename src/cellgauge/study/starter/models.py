@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from cellgauge.dataset.coverage import has_charge, temperature_c
+from cellgauge.dataset.runs import temperature_c
+from cellgauge.dataset.survey.coverage import has_charge
 from cellgauge.study.starter.plan import Plan
 
 RECOMMENDED = ("gauge", "voltage_gauge")

@@ -9,15 +9,15 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from cellgauge.dataset.activity import Activity, activity_of, starts_full_under_load
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.cell_voltages import bounding_voltages_v, cells_in_series, logged_cells
 from cellgauge.dataset.cleaning import Cleaning, clean
 from cellgauge.dataset.cycles import find_cycles
-from cellgauge.dataset.datasheet import find_limits
 from cellgauge.dataset.labels import Labels, label
 from cellgauge.dataset.runs import SOC, SPLIT, TEST, Role, Run
 from cellgauge.dataset.splits import DRAWN_ROLES, Split, assign
+from cellgauge.dataset.survey.activity import Activity, activity_of, starts_full_under_load
+from cellgauge.dataset.survey.datasheet import find_limits
 from cellgauge.errors import InputError
 from cellgauge.logs.table import CURRENT, VOLTAGE
 from cellgauge.schema import parse

@@ -6,21 +6,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cellgauge.dataset.activity import activity_of
 from cellgauge.dataset.cell import Cell
-from cellgauge.dataset.runs import SOC, Run, column, first_median
-from cellgauge.logs import table as col
+from cellgauge.dataset.runs import ONE_TEMPERATURE_C, SOC, Run, column, temperature_c
+from cellgauge.dataset.survey.activity import activity_of
 
-# Runs closer than this are at one temperature, self-heating included.
-ONE_TEMPERATURE_C = 10.0
 COLD_C = 10.0
 LOW_SOC_PERCENT = 20.0
 # Of capacity: braking puts in less than this at a stretch.
 REAL_CHARGE_PERCENT = 20.0
-
-
-def temperature_c(run: Run) -> float | None:
-    return first_median(run.table, col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE)
 
 
 def has_charge(runs: Sequence[Run]) -> bool:

@@ -12,9 +12,8 @@ import pandas as pd
 from cellgauge.dataset.anchors import full_rows
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.charge import net_charge_ah
-from cellgauge.dataset.coverage import temperature_c
 from cellgauge.dataset.cycles import find_cycles
-from cellgauge.dataset.runs import Run, column, has_values
+from cellgauge.dataset.runs import Run, column, has_values, temperature_c
 from cellgauge.logs import table as col
 
 # Of capacity: over a shallower cycle, the ends of the two tapers outweigh the losses.
