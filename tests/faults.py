@@ -15,7 +15,11 @@ from pathlib import Path
 # Forks of a process that has the libraries loaded start at once.
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
-    ["cellgauge.study.stages", "cellgauge.study.report", "mlflow.store.tracking.sqlalchemy_store"]
+    [
+        "cellgauge.study.model_stages",
+        "cellgauge.study.report",
+        "mlflow.store.tracking.sqlalchemy_store",
+    ]
 )
 
 

@@ -23,7 +23,7 @@ from cellgauge.export.targets import check
 from cellgauge.export.targets.machine import Machine
 from cellgauge.export.targets.toolchain import TARGETS, find_toolchain, target_named
 from cellgauge.study.folder import Study
-from cellgauge.study.mlflow_store import client_for
+from cellgauge.study.tracking.client import client_for
 
 for module in ("unicorn", "elftools", "ziglang"):
     pytest.importorskip(module, reason="needs the `mcu` extra")

@@ -23,8 +23,8 @@ from faults import (
 )
 
 from cellgauge.study.lock import LOCK, locked
-from cellgauge.study.mlflow_store import client_for
 from cellgauge.study.pipeline import STAGES
+from cellgauge.study.tracking.client import client_for
 
 pytestmark = needs_compiler
 WRITING = [stage for stage in STAGES if stage != "summary"]

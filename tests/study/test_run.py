@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from builders import PARAMS, needs_compiler, run_cli, snapshot, write_study
 
-from cellgauge.study.mlflow_store import client_for
 from cellgauge.study.params import load_params
+from cellgauge.study.tracking.client import client_for
 
 ROOT = Path(__file__).resolve().parents[2]
 STUDIES = [ROOT, *(path.parent for path in ROOT.glob("pipelines/*/params.yaml"))]

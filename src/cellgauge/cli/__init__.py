@@ -1,4 +1,8 @@
-"""The command line. Each command imports its own libraries, so that help comes at once."""
+"""The command line: arguments in, exit codes out. Start at `main`, below.
+
+The commands are in `logs`, `studies` and `models`, and share `options` and `exits`. Each imports
+its own libraries, so that help comes at once.
+"""
 
 from __future__ import annotations
 

@@ -28,8 +28,8 @@ def inspect(
     settings: ReaderSettings = None,
 ) -> None:
     """Show what a log holds, what was inferred, and what to check."""
+    from cellgauge.cli.inspection import inspection, show
     from cellgauge.logs.reader import read_files
-    from cellgauge.study.inspection import inspection, show
 
     name = ", ".join(map(str, log_files))
     reading = read_files(log_files, read_options(settings))

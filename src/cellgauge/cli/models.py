@@ -72,7 +72,7 @@ def export(
 
     bundle.check_replaceable(output, force)
     if model.startswith("models:"):
-        from cellgauge.study.model_registry import export_registered
+        from cellgauge.study.tracking.model_registry import export_registered
 
         tell(output, export_registered(model, study, output, _read(logs or [])))
     else:

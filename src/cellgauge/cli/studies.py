@@ -71,9 +71,9 @@ def fetch(
     ] = None,
 ) -> None:
     """Get a public study's data, and check it."""
-    from cellgauge.study import fetch
+    from cellgauge.study.fetch import command
 
-    fetch.fetch(study, source)
+    command.fetch(study, source)
 
 
 def run(study: StudyFolder = Path(), scheduler: Scheduler = None) -> None:
@@ -135,7 +135,7 @@ def ui(
     port: Annotated[int, Option(min=1, max=65535, help="On 127.0.0.1.")] = 5000,
 ) -> None:
     """Show a study's runs in MLflow's pages."""
-    from cellgauge.study.mlflow_store import serve_ui
+    from cellgauge.study.tracking.client import serve_ui
 
     print(f"Open http://127.0.0.1:{port} in a browser. Ctrl-C stops the server.", flush=True)
     raise typer.Exit(serve_ui(study, port))

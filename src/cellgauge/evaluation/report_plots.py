@@ -16,7 +16,7 @@ from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, column
 from cellgauge.dataset.scenarios import Case
 from cellgauge.estimators.model import Model
 from cellgauge.estimators.samples import column_for
-from cellgauge.evaluation.plots import ESTIMATE_COLOUR, MAX_HOURS, PHASE_COLOURS, thinned
+from cellgauge.evaluation.error_plots import ESTIMATE_COLOUR, MAX_HOURS, PHASE_COLOURS, thinned
 from cellgauge.evaluation.robustness import BAND
 from cellgauge.evaluation.scoring import Scored, pooled
 from cellgauge.logs.units import SECONDS_PER_HOUR

@@ -16,7 +16,7 @@ from cellgauge.dataset.runs import SPLIT_NAMES, TRAIN
 from cellgauge.estimators.cell_model import CellModel, simulate
 from cellgauge.estimators.ocv import ocv_v
 from cellgauge.estimators.training import Series
-from cellgauge.evaluation.plots import ESTIMATE_COLOUR, MAX_HOURS, thinned
+from cellgauge.evaluation.error_plots import ESTIMATE_COLOUR, MAX_HOURS, thinned
 from cellgauge.files import replacing_file
 from cellgauge.logs.units import SECONDS_PER_HOUR
 

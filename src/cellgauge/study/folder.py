@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from cellgauge.errors import InputError, suggestion
 from cellgauge.estimators.cell_model import CellModel
@@ -12,6 +13,8 @@ from cellgauge.estimators.model import Model, load_model
 from cellgauge.files import read_json
 from cellgauge.schema import parse
 from cellgauge.study.params import Params, load_params
+
+RUN_AGAIN = "Run the study again."
 
 
 @dataclass(frozen=True)
@@ -47,8 +50,8 @@ class Study:
         return self.root / "data" / "cell_model.json"
 
     def cell_model(self) -> CellModel:
-        path, remedy = made_by("identify", self.cell_model_file), "Run the study again."
-        return parse(CellModel, read_json(path, remedy), path, remedy)
+        path = self.cell_model_file
+        return parse(CellModel, json_made_by("identify", path), path, RUN_AGAIN)
 
     def report(self, name: str) -> Path:
         return self.root / "reports" / name
@@ -74,3 +77,7 @@ def made_by(stage: str, path: Path) -> Path:
     if not path.exists():
         raise InputError(f"{path}: not there yet. Run the study, or its `{stage}` stage, first.")
     return path
+
+
+def json_made_by(stage: str, path: Path) -> Any:
+    return read_json(made_by(stage, path), RUN_AGAIN)

@@ -20,18 +20,15 @@ from cellgauge.evaluation.robustness import scenario_errors
 from cellgauge.evaluation.scoring import predict_runs
 from cellgauge.export.bundle import read_manifest
 from cellgauge.export.verify import ENGINE_NAMES, C
-from cellgauge.files import read_bytes, read_json, write_text
-from cellgauge.study.folder import Study, made_by
+from cellgauge.files import read_bytes, write_text
+from cellgauge.study.folder import Study, json_made_by, made_by
 from cellgauge.study.store import load_index, prepared_runs
 
 SIZED_ON = "cortex-m4f"
 
 
 def report(study: Study) -> None:
-    def read(stage: str, name: str) -> Any:
-        return read_json(made_by(stage, study.report(name)), "Run the study again.")
-
-    metrics, runs = read("evaluate", "metrics.json"), prepared_runs(study)
+    metrics, runs = json_made_by("evaluate", study.report("metrics.json")), prepared_runs(study)
     models = {name: study.model(name) for name in metrics}
     flash_bytes, compiler = _flash(study, models)
     rows = sorted(
@@ -42,7 +39,8 @@ def report(study: Study) -> None:
     sizes = {r["name"]: (r["flash"] or r["numbers"], r["test"]) for r in rows if r["test"]}
     size_label = "Flash on a Cortex-M4F / bytes" if flash_bytes else "Fitted numbers"
     trained = [r for r in runs if has_labels(r, TRAIN)]
-    cell_model, index = read("identify", "cell_model.json"), load_index(study.prepared, "prepare")
+    cell_model = json_made_by("identify", study.report("cell_model.json"))
+    index = load_index(study.prepared, "prepare")
     page = _template().render(
         title=study.title,
         version=__version__,
@@ -56,7 +54,7 @@ def report(study: Study) -> None:
         size_picture=sizes
         and report_plots.error_against_size(sizes, chosen.name if chosen else "", size_label),
         **_pictures(shown, runs),
-        features=read("features", "features.json"),
+        features=json_made_by("features", study.report("features.json")),
         cell_model=cell_model,
         cell_picture=report_plots.data_uri(read_bytes(study.report("cell_model.png"))),
         runs=index,

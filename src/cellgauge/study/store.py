@@ -14,8 +14,8 @@ from cellgauge.errors import InputError
 from cellgauge.estimators.cell_model import CellModel
 from cellgauge.estimators.samples import Limits
 from cellgauge.estimators.training import Training
-from cellgauge.files import read_json, replacing_folder, sha256_of, write_json
-from cellgauge.study.folder import Study, made_by
+from cellgauge.files import replacing_folder, sha256_of, write_json
+from cellgauge.study.folder import Study, json_made_by, made_by
 
 INDEX = "index.json"
 
@@ -33,7 +33,7 @@ def save_tables(folder: Path, tables: Iterable[tuple[Facts, pd.DataFrame]]) -> N
 
 
 def load_index(folder: Path, stage: str) -> list[Facts]:
-    index: list[Facts] = read_json(made_by(stage, folder / INDEX), "Run the study again.")
+    index: list[Facts] = json_made_by(stage, folder / INDEX)
     return index
 
 

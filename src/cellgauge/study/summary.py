@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from cellgauge import terminal
 from cellgauge.export.bundle import read_manifest
-from cellgauge.files import read_json
-from cellgauge.study.folder import Study, made_by
+from cellgauge.study.folder import Study, json_made_by
 
 TEST_COLUMNS = {"MAE": "mae", "RMSE": "rmse", "max": "max_error"}
 SHOWN_SCENARIOS = ("full", "midway", "harsh", "charge")
 
 
 def summary(study: Study) -> None:
-    metrics = read_json(made_by("evaluate", study.report("metrics.json")), "Run the study again.")
+    metrics = json_made_by("evaluate", study.report("metrics.json"))
     tests = {name: metrics.get(name, {}).get("test", {}) for name in study.params.models}
     scenarios = [
         s for s in SHOWN_SCENARIOS if any(s in t.get("scenarios", {}) for t in tests.values())

@@ -14,9 +14,9 @@ from cellgauge import terminal
 from cellgauge.errors import InputError
 from cellgauge.files import sha256_of
 from cellgauge.study.folder import Study
-from cellgauge.study.mlflow_store import PARENT, client_for, experiment_id
 from cellgauge.study.search.space import described, entry
 from cellgauge.study.search.trials import Trial
+from cellgauge.study.tracking.client import PARENT, client_for, experiment_id, finished_parent
 
 FINGERPRINT = "cellgauge.search"
 
@@ -57,7 +57,7 @@ def record(study: Study, title: str, report: Mapping[str, Any], path: Path) -> N
         with client_for(study.root) as client:
             experiment = experiment_id(client, study.root, study.name)
             runs = client.search_runs([experiment], f"tags.`{FINGERPRINT}` = '{tags[FINGERPRINT]}'")
-            if any(PARENT not in run.data.tags and run.info.status == "FINISHED" for run in runs):
+            if finished_parent(runs):
                 return
             for unfinished in runs:
                 client.delete_run(unfinished.info.run_id)

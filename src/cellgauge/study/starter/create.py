@@ -7,25 +7,26 @@ import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from ruamel.yaml import YAML
 
 from cellgauge import terminal
 from cellgauge.dataset.cell import Cell
-from cellgauge.dataset.runs import Run
+from cellgauge.dataset.runs import Run, temperature_c
 from cellgauge.dataset.splits import assign
-from cellgauge.dataset.survey.coverage import shortfalls
+from cellgauge.dataset.survey.coverage import has_charge, shortfalls
 from cellgauge.errors import InputError
 from cellgauge.logs.options import ReadOptions
 from cellgauge.logs.table import TIME
 from cellgauge.schema import parse
 from cellgauge.study.starter.gather import gather, matching, read_all
-from cellgauge.study.starter.models import inputs_for, models_for
 from cellgauge.study.starter.plan import Known, Plan, make_plan
 from cellgauge.study.starter.project import TEMPLATES, refuse_taken, tell_next, write_project
 
 UNUSED = "unused"
+RECOMMENDED = ("gauge", "voltage_gauge")
 # A gauge gains nothing from faster samples, and training would take ten times as long.
 SAMPLE_PERIOD_S = 1
 
@@ -87,8 +88,8 @@ def _params(plan: Plan, title: str, options: ReadOptions) -> str:
         sample_period_s=SAMPLE_PERIOD_S if dense else None,
         basis=plan.labels.basis,
         split=plan.split.by,
-        inputs=inputs_for(plan),
-        models=models_for(plan),
+        inputs=_inputs_for(plan),
+        models=_models_for(plan),
     )
 
 
@@ -118,7 +119,22 @@ def _tell(plan: Plan, left_out: Mapping[str, str], folder: Path) -> None:
         )
     if plan.split.by == "row":
         terminal.warn("No log can be spared for testing, so errors will look too small. Add one.")
-    terminal.say(f"Models: {', '.join(models_for(plan))}.")
+    terminal.say(f"Models: {', '.join(_models_for(plan))}.")
     if gaps := list(shortfalls(plan.training, cell)):
         terminal.say("What the training logs lack:" + "".join(f"\n  - {gap}" for gap in gaps))
     tell_next(folder)
+
+
+def _inputs_for(plan: Plan) -> list[str]:
+    warm = all(temperature_c(run) is not None for run in plan.runs)
+    return ["voltage_v", "current_a", *["temperature_c"] * warm]
+
+
+def _models_for(plan: Plan) -> dict[str, dict[str, Any]]:
+    """The two to ship, and simpler ones to judge them by."""
+    models: dict[str, dict[str, Any]] = {kind: {"kind": kind} for kind in RECOMMENDED}
+    if has_charge(plan.training):
+        models["split_ann"] = {"kind": "network", "split_phases": True, "hidden": 1}
+    kinds = ["ocv_lookup", "coulomb", "ekf", *["pack_ekf"] * (plan.cell.series > 1)]
+    models |= {kind: {"kind": kind} for kind in kinds}
+    return models

@@ -16,8 +16,8 @@ from cellgauge.estimators.model import load_model
 from cellgauge.export import bundle
 from cellgauge.export.verify import Verdict
 from cellgauge.files import sha256_of
-from cellgauge.study.mlflow_store import client_for, require_store
 from cellgauge.study.pyfunc import DATA
+from cellgauge.study.tracking.client import client_for, require_store
 
 ALIAS = "recommended"
 _URI = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>[0-9]+))")

@@ -11,7 +11,7 @@ import pooch
 from cellgauge import terminal
 from cellgauge.errors import InputError
 from cellgauge.files import sha256_of
-from cellgauge.study.sources import SourceFile
+from cellgauge.study.fetch.sources import SourceFile
 
 # The waits between attempts: long enough for a hiccup, short enough to tell soon of no network.
 RETRY_WAITS_S = (1.0, 3.0)

@@ -8,7 +8,7 @@ from builders import cycle_log, needs_compiler, run_cli, snapshot
 
 from cellgauge.study.params import load_params
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[3]
 
 
 @pytest.fixture

@@ -22,10 +22,10 @@ from cellgauge.export.c_source import write_c
 from cellgauge.export.targets.footprint import flash_bytes
 from cellgauge.export.targets.toolchain import find_toolchain, target_named
 from cellgauge.study.folder import Study
-from cellgauge.study.mlflow_store import client_for
 from cellgauge.study.search import jobs, results, space
 from cellgauge.study.search.folds import make_folds
 from cellgauge.study.store import training_of
+from cellgauge.study.tracking.client import client_for
 
 pytest.importorskip("elftools")
 pytest.importorskip("unicorn")

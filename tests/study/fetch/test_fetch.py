@@ -11,11 +11,11 @@ import pytest
 from faults import FullDisk, run_with
 
 from cellgauge.errors import InputError
-from cellgauge.study import download
-from cellgauge.study.fetch import fetch
-from cellgauge.study.sources import read_sources
+from cellgauge.study.fetch import download
+from cellgauge.study.fetch.command import fetch
+from cellgauge.study.fetch.sources import read_sources
 
-PIPELINES = Path(__file__).resolve().parents[2] / "pipelines"
+PIPELINES = Path(__file__).resolve().parents[3] / "pipelines"
 FIRST, SECOND = "cell 1/25 °C #1.csv", "cell2/run.bin"
 # The second spans several chunks.
 FILES = {FIRST: b"time,volt\n0,4.2\n", SECOND: bytes(range(256)) * 1000}

@@ -14,13 +14,13 @@ from cellgauge import __version__, terminal
 from cellgauge.evaluation.recommendation import recommend
 from cellgauge.export.bundle import MANIFEST
 from cellgauge.export.targets.check import recorded_figures
-from cellgauge.files import read_bytes, read_json, write_json
+from cellgauge.files import read_bytes, write_json
 from cellgauge.source_hash import source_hash
-from cellgauge.study.folder import Study, made_by
-from cellgauge.study.mlflow_store import PARENT, client_for, experiment_id
-from cellgauge.study.model_registry import ALIAS, register, registered_name
+from cellgauge.study.folder import Study, json_made_by, made_by
 from cellgauge.study.pyfunc import log_model
 from cellgauge.study.store import data_hash
+from cellgauge.study.tracking.client import PARENT, client_for, experiment_id, finished_parent
+from cellgauge.study.tracking.model_registry import ALIAS, register, registered_name
 
 FINGERPRINT = "cellgauge.fingerprint"
 # The longest value that MLflow stores.
@@ -37,7 +37,7 @@ def track(study: Study) -> None:
         "mlflow.source.name": "cellgauge",
         **_git_tags(study),
     }
-    metrics = read_json(study.report("metrics.json"), "Run the study again.")
+    metrics = json_made_by("evaluate", study.report("metrics.json"))
     with client_for(study.root) as client:
         recorder = _Recorder(client, experiment_id(client, study.root, study.name), tags)
         run_id = recorder.finished_run()
@@ -63,9 +63,8 @@ class _Recorder:
     def finished_run(self) -> str | None:
         """The run that holds these results. What a failed attempt left behind is deleted."""
         runs = self.client.search_runs([self.experiment], self.query)
-        for run in runs:
-            if PARENT not in run.data.tags and run.info.status == "FINISHED":
-                return str(run.info.run_id)
+        if run_id := finished_parent(runs):
+            return run_id
         for model in self.client.search_logged_models([self.experiment], self.query):
             self.client.delete_logged_model(model.model_id)
         for run in runs:

@@ -19,9 +19,9 @@ from cellgauge.errors import InputError
 from cellgauge.estimators.network import Network
 from cellgauge.evaluation.recommendation import recommend
 from cellgauge.study import pipeline
-from cellgauge.study.mlflow_store import client_for
 from cellgauge.study.pipeline import STAGES
 from cellgauge.study.pyfunc import signature
+from cellgauge.study.tracking.client import client_for
 
 URI = "models:/my-cell@recommended"
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="stops a process group")

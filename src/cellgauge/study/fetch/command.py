@@ -1,4 +1,4 @@
-"""Fill a study's data/raw from the list in its sources.yaml, by download or from a local copy."""
+"""`cellgauge fetch`: fill data/raw as sources.yaml lists, by download or from a local copy."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from typing import IO
 from cellgauge import terminal
 from cellgauge.errors import InputError
 from cellgauge.files import replacing_file, sha256_of, tidy
-from cellgauge.study.download import download
+from cellgauge.study.fetch.download import download
+from cellgauge.study.fetch.sources import SourceFile, Sources, read_sources
 from cellgauge.study.lock import locked
-from cellgauge.study.sources import SourceFile, Sources, read_sources
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from itertools import product
 from pathlib import Path
@@ -133,6 +133,12 @@ def experiment_id(client: Any, root: Path, name: str) -> str:
     # Without this tag the pages open on traces of language models, of which there are none.
     tags = {"mlflow.experimentKind": "custom_model_development"}
     return str(client.create_experiment(name, artifact_location=place, tags=tags))
+
+
+def finished_parent(runs: Iterable[Any]) -> str | None:
+    """A parent is finished last, so one that is has all its children."""
+    parents = (run.info for run in runs if PARENT not in run.data.tags)
+    return next((str(info.run_id) for info in parents if info.status == "FINISHED"), None)
 
 
 def serve_ui(root: Path, port: int) -> int:

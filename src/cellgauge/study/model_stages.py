@@ -1,4 +1,4 @@
-"""The stages that work on prepared runs. Each reads its inputs, calls the library, and writes.
+"""The stages from prepared runs to bundles: features, train, evaluate, export and footprint.
 
 Each imports what only it needs, since DVC starts a process for every stage.
 """
@@ -67,7 +67,7 @@ def train(study: Study, name: str) -> None:
 
 
 def evaluate(study: Study) -> None:
-    from cellgauge.evaluation.plots import plot_model
+    from cellgauge.evaluation.error_plots import plot_model
     from cellgauge.evaluation.robustness import scenario_errors
     from cellgauge.evaluation.scoring import by_run, by_split, predict_runs
 

@@ -1,0 +1,1 @@
+"""Get a public study's logs. Start at `command`; `sources` lists what it may `download`."""
