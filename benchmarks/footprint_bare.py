@@ -78,12 +78,13 @@ def _row(entry: Entry, tools: Toolchain, expected: Floats, scratch: Path) -> lis
 def _ours(model: Model, inputs: Floats, scratch: Path) -> Iterator[Entry]:
     write_c(model, scratch / "float")
     source = f"""#include "float/{model.name}.c"
-        void bare(const float *in, float *out) {{
+        void bare(const cg_network_state *in, float *out) {{
             *out = cg_evaluate(
                 &cg_estimator.discharge, &cg_estimator.averages, cg_estimator.centres, in);
         }}"""
-    # The runtime reads an input as its sensor's value, here zero, less a lag.
-    yield Entry("cellgauge, float", source, np.pad(-inputs, ((0, 0), (4, 0))).astype("<f4"))
+    # A step reads an input as its sensor's value, here zero, less a lag: the last slots.
+    before = len(model.estimator.kernel().state.words()) - inputs.shape[1]
+    yield Entry("cellgauge, float", source, np.pad(-inputs, ((0, 0), (before, 0))).astype("<f4"))
     if model.has_fixed():
         write_c(model, scratch / "fixed", fixed=True)
         source = f"""#include "fixed/{model.name}.c"

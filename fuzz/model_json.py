@@ -139,10 +139,9 @@ def check_predictions(model: Model) -> None:
         assert model.predict(log, start)["soc_percent"].between(0, 100).all()
     # A step clamps NaN to an SOC of 0, so only the state shows it.
     samples = model.samples(readings_of(log, model.sensors(), model.limits)[0])
-    state, trace = kernel.start(), np.empty((len(samples), len(kernel.outputs)))
-    kernel.run(kernel.constants, state, samples, trace)
-    assert np.isfinite(state).all()
-    assert np.isfinite(trace).all()
+    state = kernel.start()
+    assert np.isfinite(kernel.run(state, samples)).all()
+    assert np.isfinite(np.frombuffer(state)).all()
 
 
 def check(text: bytes, folder: Path) -> bool:

@@ -11,7 +11,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cg_record.h"
 #include "gauge.h"
 #include "target.h"
 
@@ -30,6 +29,16 @@ static uint32_t take(int bytes)
         value |= (uint32_t)*next++ << 8 * byte;
     }
     return value;
+}
+
+static uint32_t crc32_of(const uint32_t *words, int count)
+{
+    uint32_t crc = UINT32_MAX;
+
+    for (int bit = 0; bit < 32 * count; ++bit) {
+        crc = crc >> 1 ^ ((crc ^ words[bit / 32] >> bit % 32) & 1 ? 0xEDB88320U : 0);
+    }
+    return ~crc;
 }
 
 static int32_t reading(int32_t low, int32_t high)
@@ -125,7 +134,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
         *word = changed(*word);
     }
-    record[gauge_RECORD_WORDS - 1] = cg_crc(record, gauge_RECORD_WORDS - 1);
+    record[gauge_RECORD_WORDS - 1] = crc32_of(record, gauge_RECORD_WORDS - 1);
     if (gauge_restore(&state, record, &now) != CG_OK) {
         REQUIRE(memcmp(&state, &cold, sizeof cold) == 0);
         ++refused;

@@ -10,6 +10,7 @@ from builders import cycle_log, model_of, paper_network
 from circuits import drive, simulate
 from export.test_gauges import GAUGE
 
+from cellgauge.estimators.core.arithmetic import TABLES_H
 from cellgauge.export import c_source, verify
 from cellgauge.export.replays import Replay, replays_of, sweeps
 
@@ -70,8 +71,9 @@ def table_addresses(folder):
 
 
 def test_tables_of_each_type_are_read_from_flash(tmp_path):
-    shutil.copy(c_source.RUNTIME / "cg_tables.h", tmp_path)
-    tables = """#include "cg_tables.h"
+    shutil.copy(TABLES_H, tmp_path)
+    tables = """#include <stdint.h>
+        #include "tables.h"
         static const float cg_table_a[] CG_TABLE = {0.5f, -1234.25f};
         static const int16_t cg_table_b[] CG_TABLE = {1, -32767};
         static const int32_t cg_table_c[] CG_TABLE = {70000, -2000000001};"""

@@ -16,6 +16,7 @@ from builders import (
 )
 
 from cellgauge import CheckError, InputError
+from cellgauge.estimators.core.arithmetic import TABLES_H
 from cellgauge.estimators.network.network import Network
 from cellgauge.export import bundle, c_source, verify
 from cellgauge.export.c_engine import find_compiler
@@ -74,7 +75,7 @@ def test_two_bundles_link_into_one_program_and_refusals_change_nothing(tmp_path)
 def test_our_tanh_and_exponential_are_as_good_as_float32(tmp_path):
     body = """float x; for (x = 1e-9f; x < 40.0f; x *= 1.01f)
         printf("%.9g %.9g %.9g ", (double)x, (double)cg_rise(x), (double)cg_tanh(-x));"""
-    printed = run_c(tmp_path, body, headers=[c_source.RUNTIME / "cg_exp.h"])
+    printed = run_c(tmp_path, body, headers=[TABLES_H.with_name("floats.h")])
     x, rise, tanh = np.array(printed, dtype=float).reshape(-1, 3).T
     assert rise == pytest.approx(-np.expm1(-x), rel=5e-7, abs=0)
     assert tanh == pytest.approx(np.tanh(-x), rel=5e-7, abs=0)

@@ -23,7 +23,7 @@ from cellgauge.export.targets import check
 from cellgauge.export.targets.machine import Machine
 from cellgauge.export.targets.toolchain import TARGETS, find_toolchain, target_named
 from cellgauge.study.folder import Study
-from cellgauge.study.mlflow_store import client_for
+from cellgauge.study.tracking.client import client_for
 
 for module in ("unicorn", "elftools", "ziglang"):
     pytest.importorskip(module, reason="needs the `mcu` extra")
@@ -69,7 +69,7 @@ def test_verify_writes_each_cores_figures_into_the_manifest(folder, capsys):
             assert figures["static_ram_bytes"] == 0
             assert figures["flash_bytes"] < figures["flash_with_saved_state_bytes"]
     soft, hard, _ = (manifest["targets"][target.name]["c"] for target in TARGETS)
-    assert soft["state_bytes"] == 4 * (MODEL.estimator.kernel().state_size + 1)
+    assert soft["state_bytes"] == 4 * (len(MODEL.estimator.kernel().state.words()) + 1)
     assert soft["flash_bytes"] > hard["flash_bytes"] + 1000
     assert soft["mean_instructions"] > 3 * hard["mean_instructions"]
     bundle.check_replaceable(folder, force=False)

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from builders import PARAMS, needs_compiler, run_cli, snapshot, write_study
 
-from cellgauge.study.mlflow_store import client_for
 from cellgauge.study.params import load_params
+from cellgauge.study.tracking.client import client_for
 
 ROOT = Path(__file__).resolve().parents[2]
 STUDIES = [ROOT, *(path.parent for path in ROOT.glob("pipelines/*/params.yaml"))]
@@ -131,7 +131,7 @@ def test_predict_gives_the_same_on_every_engine(finished, tmp_path):
 @needs_compiler
 def test_verify_exits_with_one_on_a_broken_bundle(study):
     assert run_cli("verify", study / "export" / "plain") == 0
-    (study / "export" / "plain" / "c" / "cg_exp.h").write_text("")
+    (study / "export" / "plain" / "c" / "plain.c").write_text("")
     assert run_cli("verify", study / "export" / "plain") == 1
 
 

@@ -9,7 +9,8 @@ typedef struct {
     float efficiency;
 } cg_coulomb;
 
-static inline void cg_coulomb_step(const cg_coulomb *counter, cg_coulomb_state *state, const cg_input *in)
+static inline void cg_coulomb_step(const cg_coulomb *counter, cg_coulomb_state *state,
+                                   const cg_input *in)
 {
     if (state->stage == CG_FRESH) {
         state->soc_percent = cg_soc_at_ocv(&counter->ocv, in->voltage_v);

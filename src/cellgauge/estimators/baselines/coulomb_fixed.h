@@ -26,8 +26,10 @@ static inline void cg_fx_coulomb_step(const cg_fx_coulomb *counter, cg_coulomb_s
     } else {
         const int is_charge = in->current_ua > 0;
         const cg_fx_parcel *parcel = is_charge ? &counter->charge : &counter->discharge;
-        int32_t CG_RAM *remainders = is_charge ? state->charge_remainders : state->discharge_remainders;
-        int32_t moved = cg_fx_carry(in->current_ua, in->counted_ms, parcel->parcel_ua_ms, remainders);
+        int32_t CG_RAM *remainders =
+            is_charge ? state->charge_remainders : state->discharge_remainders;
+        int32_t moved =
+            cg_fx_carry(in->current_ua, in->counted_ms, parcel->parcel_ua_ms, remainders);
 
         moved = cg_fx_carry(moved, (uint32_t)parcel->gain, INT32_C(1) << 28, &remainders[1]);
         state->soc = 16 * cg_fx_clamp(state->soc / 16 + moved, 0, CG_FX_FULL / 16);

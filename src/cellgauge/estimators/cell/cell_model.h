@@ -20,8 +20,8 @@ typedef struct {
 } cg_circuit;
 
 /* R0, R1 and R2, bilinear between the knots. */
-static inline void cg_resistances(const cg_circuit *circuit, float soc_percent,
-                                  float temperature_c, float *ohms)
+static inline void cg_resistances(const cg_circuit *circuit, float soc_percent, float temperature_c,
+                                  float *ohms)
 {
     cg_span soc, heat;
     int corner, term;
@@ -31,8 +31,8 @@ static inline void cg_resistances(const cg_circuit *circuit, float soc_percent,
     ohms[0] = ohms[1] = ohms[2] = 0.0f;
     for (corner = 0; corner < 4; ++corner) {
         const int warm = corner / 2, high = corner % 2;
-        const int first =
-            3 * ((warm ? heat.upper : heat.lower) * circuit->soc_size + (high ? soc.upper : soc.lower));
+        const int first = 3 * ((warm ? heat.upper : heat.lower) * circuit->soc_size +
+                               (high ? soc.upper : soc.lower));
         const float share =
             (warm ? heat.share : 1.0f - heat.share) * (high ? soc.share : 1.0f - soc.share);
 
@@ -53,7 +53,8 @@ static inline float cg_soc_under_load(const cg_circuit *circuit, const cg_input 
 
         cg_resistances(circuit, soc_percent, in->temperature_c, ohms);
         drop_v = ohms[0] * in->current_a + (ohms[1] + ohms[2]) * before_a;
-        soc_percent += cg_ocv_v(&circuit->ocv, soc_percent) + drop_v < in->voltage_v ? reach : -reach;
+        soc_percent +=
+            cg_ocv_v(&circuit->ocv, soc_percent) + drop_v < in->voltage_v ? reach : -reach;
     }
     return soc_percent;
 }

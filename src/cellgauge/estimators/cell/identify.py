@@ -10,9 +10,8 @@ import pandas as pd
 from pydantic import Field
 
 from cellgauge.arrays import Floats
-from cellgauge.dataset.capacity import discharges, efficiency
-from cellgauge.dataset.coverage import ONE_TEMPERATURE_C
-from cellgauge.dataset.runs import SOC, SPLIT, TRAIN, Role, Run
+from cellgauge.dataset.runs import ONE_TEMPERATURE_C, TRAIN, Role, Run, has_labels
+from cellgauge.dataset.survey.capacity import discharges, efficiency
 from cellgauge.errors import InputError
 from cellgauge.estimators.cell.cell_model import Capacity, CellModel
 from cellgauge.estimators.cell.ocv import Ocv
@@ -98,7 +97,7 @@ def identify(training: TrainingRuns, settings: Identify) -> CellModel:
 
 
 def training_runs(training: TrainingRuns) -> list[Run]:
-    return [r for r in training.runs if (r.table[SOC].notna() & (r.table[SPLIT] == TRAIN)).any()]
+    return [r for r in training.runs if has_labels(r, TRAIN)]
 
 
 def counted_capacity(training: TrainingRuns) -> Capacity:

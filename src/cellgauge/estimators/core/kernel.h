@@ -48,7 +48,7 @@ static inline void cg_accumulate_within(float *total, float *remainder, float ch
     }
 }
 
-#define CG_MOVE_SOC(state, change_percent) \
+#define CG_MOVE_SOC(state, change_percent)                                                         \
     cg_accumulate_within(&(state)->soc_percent, &(state)->soc_remainder, change_percent, 100.0f)
 
 static inline int32_t cg_round(float value)

@@ -24,7 +24,8 @@ static inline float cg_gauge_sense(const cg_gauge *gauge, cg_gauge_state *state,
                                    const cg_span *temperature)
 {
     const float current_a = cg_has_started(state) ? in->mean_current_a : in->current_a;
-    float moved = current_a * in->counted_s / gauge->battery.coulombs_per_percent * state->has_started;
+    float moved =
+        current_a * in->counted_s / gauge->battery.coulombs_per_percent * state->has_started;
     float voltage_v = in->voltage_v, share;
 
     if (moved > 0.0f) {
@@ -32,7 +33,8 @@ static inline float cg_gauge_sense(const cg_gauge *gauge, cg_gauge_state *state,
     }
     if (current_a != in->current_a) {
         /* The cell rested through the gap, at the voltage that it had before this load. */
-        voltage_v -= cg_ohms_at(&gauge->battery, temperature, CG_MIDDLE_KNOT, CG_QUICK) * in->current_a;
+        voltage_v -=
+            cg_ohms_at(&gauge->battery, temperature, CG_MIDDLE_KNOT, CG_QUICK) * in->current_a;
     }
     if (cg_has_started(state) && cg_is_full(&gauge->taper, &state->charging_ms, in)) {
         state->is_full = 1.0f;
@@ -43,8 +45,9 @@ static inline float cg_gauge_sense(const cg_gauge *gauge, cg_gauge_state *state,
     return moved;
 }
 
-static inline void cg_gauge_measure(const cg_gauge *gauge, cg_gauge_state *state, const cg_input *in,
-                                    const cg_span *temperature, cg_measured *measured)
+static inline void cg_gauge_measure(const cg_gauge *gauge, cg_gauge_state *state,
+                                    const cg_input *in, const cg_span *temperature,
+                                    cg_measured *measured)
 {
     const float ohms = cg_ohms_at(&gauge->battery, temperature, CG_MIDDLE_KNOT, CG_LASTING);
     float inputs[CG_SHARED_INPUTS + 2], *own;
@@ -82,15 +85,18 @@ static inline void cg_gauge_step(const cg_gauge *gauge, cg_gauge_state *state, c
     if (state->stage == CG_GIVEN) {
         cg_set_soc(state, 100.0f - (100.0f - state->soc_percent) / cg_held_share(gauge, state));
     }
-    cg_move(state, cg_gauge_sense(gauge, state, in, &temperature) * (1.0f + state->count_gain_error) - drained);
+    cg_move(state,
+            cg_gauge_sense(gauge, state, in, &temperature) * (1.0f + state->count_gain_error) -
+                drained);
     if (cg_is_due(state)) {
         const float moved = cg_abs(state->moved_percent);
         cg_measured measured;
 
         cg_gauge_measure(gauge, state, in, &temperature, &measured);
         cg_correct(&gauge->noise, state, &measured, state->is_full > 0.0f);
-        state->health_percent += moved / (moved + CG_HEALTH_MEMORY_PERCENT) *
-                            (gauge->new_health_percent / (1.0f + state->count_gain_error) - state->health_percent);
+        state->health_percent +=
+            moved / (moved + CG_HEALTH_MEMORY_PERCENT) *
+            (gauge->new_health_percent / (1.0f + state->count_gain_error) - state->health_percent);
         cg_forecast(&gauge->battery, state, &temperature);
         cg_restart(state);
         state->is_full = 0.0f;

@@ -21,22 +21,24 @@ typedef struct {
     int is_rated;
 } cg_fx_gauge;
 
-static inline void cg_fx_gauge_count(const cg_fx_gauge *gauge, cg_gauge_state *state, const cg_input *in)
+static inline void cg_fx_gauge_count(const cg_fx_gauge *gauge, cg_gauge_state *state,
+                                     const cg_input *in)
 {
     const int64_t charge_uams =
         (int64_t)cg_wide_product(cg_distance(in->mean_current_ua, 0), in->counted_ms);
     const int64_t moved = in->mean_current_ua > 0
                               ? cg_wide_apply(charge_uams, &gauge->stored_per_uams)
                               : -cg_wide_apply(charge_uams, &gauge->drawn_per_uams);
-    const int64_t drained = cg_wide_scale(cg_wide_scale(state->offset_percent_per_h, CG_HOURS_PER_MS_Q53, 21),
-                                          in->counted_ms, 8);
+    const int64_t drained = cg_wide_scale(
+        cg_wide_scale(state->offset_percent_per_h, CG_HOURS_PER_MS_Q53, 21), in->counted_ms, 8);
 
     state->moved_percent = cg_narrow(state->moved_percent + ((moved + CG_WIDE / 2) >> 24));
-    cg_fx_move(&state->charge_percent, moved + cg_wide_signed(moved, state->count_gain_error, 30) - drained);
+    cg_fx_move(&state->charge_percent,
+               moved + cg_wide_signed(moved, state->count_gain_error, 30) - drained);
 }
 
-static inline void cg_fx_gauge_sense(const cg_fx_gauge *gauge, cg_gauge_state *state, const cg_input *in,
-                                     const cg_fx_span *temperature)
+static inline void cg_fx_gauge_sense(const cg_fx_gauge *gauge, cg_gauge_state *state,
+                                     const cg_input *in, const cg_fx_span *temperature)
 {
     int32_t voltage_uv = in->voltage_uv, current_ua = in->current_ua;
 
@@ -47,17 +49,18 @@ static inline void cg_fx_gauge_sense(const cg_fx_gauge *gauge, cg_gauge_state *s
         }
         if (in->mean_current_ua != current_ua) {
             /* The cell rested through the gap, at the voltage that it had before this load. */
-            voltage_uv =
-                cg_narrow((int64_t)voltage_uv - cg_fx_drop_uv(&gauge->battery, temperature, CG_MIDDLE_KNOT,
-                                                              CG_QUICK, current_ua));
+            voltage_uv = cg_narrow((int64_t)voltage_uv - cg_fx_drop_uv(&gauge->battery, temperature,
+                                                                       CG_MIDDLE_KNOT, CG_QUICK,
+                                                                       current_ua));
             current_ua = in->mean_current_ua;
         }
     }
     cg_fx_gather(state, in, voltage_uv, current_ua);
 }
 
-static inline void cg_fx_gauge_update(const cg_fx_gauge *gauge, cg_gauge_state *state, const cg_input *in,
-                                      const cg_fx_span *temperature, uint32_t tick_ms)
+static inline void cg_fx_gauge_update(const cg_fx_gauge *gauge, cg_gauge_state *state,
+                                      const cg_input *in, const cg_fx_span *temperature,
+                                      uint32_t tick_ms)
 {
     const cg_fx_battery *battery = &gauge->battery;
     const uint32_t moved = cg_distance(state->moved_percent, 0);
@@ -66,8 +69,10 @@ static inline void cg_fx_gauge_update(const cg_fx_gauge *gauge, cg_gauge_state *
 
     cg_fx_average(state, tick_ms, 0);
     own = cg_fx_shared_inputs(state, in, inputs);
-    own[0] = cg_fx_drop_uv(battery, temperature, CG_MIDDLE_KNOT, CG_LASTING, state->mean_ua[CG_OVER_60_S].rounded);
-    own[1] = cg_fx_drop_uv(battery, temperature, CG_MIDDLE_KNOT, CG_LASTING, state->mean_ua[CG_OVER_400_S].rounded);
+    own[0] = cg_fx_drop_uv(battery, temperature, CG_MIDDLE_KNOT, CG_LASTING,
+                           state->mean_ua[CG_OVER_60_S].rounded);
+    own[1] = cg_fx_drop_uv(battery, temperature, CG_MIDDLE_KNOT, CG_LASTING,
+                           state->mean_ua[CG_OVER_400_S].rounded);
     cg_fx_measure(&gauge->net, inputs, &measured);
     cg_fx_correct(&gauge->noise, state, &measured, tick_ms, state->is_full != 0);
     capacity = cg_fx_capacity(state);
@@ -90,7 +95,8 @@ static inline int32_t cg_fx_gauge_held(const cg_fx_gauge *gauge, const cg_gauge_
     return CG_HEALTHY - (ageing ? 16 * cg_upper_product(lost, ageing) : 0);
 }
 
-static inline void cg_fx_gauge_step(const cg_fx_gauge *gauge, cg_gauge_state *state, const cg_input *in)
+static inline void cg_fx_gauge_step(const cg_fx_gauge *gauge, cg_gauge_state *state,
+                                    const cg_input *in)
 {
     const int is_start = state->stage != CG_RUNNING;
     const uint32_t tick_ms = cg_fx_tick_ms(state, in);
@@ -116,6 +122,6 @@ static inline void cg_fx_gauge_step(const cg_fx_gauge *gauge, cg_gauge_state *st
     }
     cg_fx_show(&gauge->battery, state, in, in->current_ua, is_start);
     state->stage = CG_RUNNING;
-    state->soc =
-        CG_FX_FULL - cg_times(CG_FX_FULL - state->charge_percent.rounded, cg_fx_gauge_held(gauge, state), 28);
+    state->soc = CG_FX_FULL - cg_times(CG_FX_FULL - state->charge_percent.rounded,
+                                       cg_fx_gauge_held(gauge, state), 28);
 }

@@ -79,7 +79,8 @@ static inline void cg_fx_resistances(const cg_fx_circuit *circuit, int32_t soc,
     int term;
 
     cg_fx_span_of(circuit->soc, circuit->soc_size, soc, &along);
-    cg_fx_span_of(circuit->temperature_mdegc, circuit->temperature_size, temperature_mdegc, &temperature);
+    cg_fx_span_of(circuit->temperature_mdegc, circuit->temperature_size, temperature_mdegc,
+                  &temperature);
     for (term = 0; term < 3; ++term) {
         const int32_t *cold = circuit->ohms + 3 * temperature.lower * circuit->soc_size + term;
         const int32_t *warm = circuit->ohms + 3 * temperature.upper * circuit->soc_size + term;
@@ -134,6 +135,6 @@ static inline int32_t cg_fx_infer(const cg_fx_circuit *circuit, cg_observer_stat
     cg_wide_approach(&observer->fast_ua, observer->inferred_ua, fast);
     cg_wide_approach(&observer->slow_ua, observer->inferred_ua, slow);
     cg_fx_move(&observer->soc, cg_wide_apply(cg_wide_scale(current, in->elapsed_ms, 24),
-                                                     &circuit->points_per_uams));
+                                             &circuit->points_per_uams));
     return cg_wide_share(ocv_ohms, direct_ohms + ohms[1] + ohms[2]);
 }

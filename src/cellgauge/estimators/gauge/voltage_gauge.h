@@ -16,8 +16,8 @@ typedef struct {
 } cg_voltage_gauge;
 
 /* Move the observer. Returns its change, and writes the share of its error that died meanwhile. */
-static inline float cg_vg_observe(const cg_circuit *circuit, cg_voltage_gauge_state *state, const cg_input *in,
-                                  float *healed)
+static inline float cg_vg_observe(const cg_circuit *circuit, cg_voltage_gauge_state *state,
+                                  const cg_input *in, float *healed)
 {
     const float observed = state->observer_soc_percent;
     const float fast = cg_rise(in->elapsed_s / circuit->fast_s);
@@ -30,8 +30,7 @@ static inline float cg_vg_observe(const cg_circuit *circuit, cg_voltage_gauge_st
 
     cg_resistances(circuit, observed, in->temperature_c, ohms);
     left_v = in->voltage_v - cg_ocv_v(&circuit->ocv, observed);
-    left_v -= ohms[1] * (1.0f - fast) * state->fast_a +
-              ohms[2] * (1.0f - slow) * state->slow_a;
+    left_v -= ohms[1] * (1.0f - fast) * state->fast_a + ohms[2] * (1.0f - slow) * state->slow_a;
     current_a = left_v / (ohms[0] + ohms[1] * fast + ohms[2] * slow + charge_ohm);
     state->inferred_a = current_a;
     state->fast_a += fast * (current_a - state->fast_a);
@@ -43,7 +42,8 @@ static inline float cg_vg_observe(const cg_circuit *circuit, cg_voltage_gauge_st
 }
 
 /* Take a sample into the observer and the means, and return the points that it moved. */
-static inline float cg_vg_sense(const cg_voltage_gauge *gauge, cg_voltage_gauge_state *state, const cg_input *in)
+static inline float cg_vg_sense(const cg_voltage_gauge *gauge, cg_voltage_gauge_state *state,
+                                const cg_input *in)
 {
     const float before = state->observer_soc_percent;
     const float ripple_v = cg_abs(in->voltage_v - state->mean_v[CG_OVER_60_S]) * state->has_started;
@@ -61,8 +61,8 @@ static inline float cg_vg_sense(const cg_voltage_gauge *gauge, cg_voltage_gauge_
     return change + healed * (before - state->charge_percent);
 }
 
-static inline void cg_vg_measure(const cg_voltage_gauge *gauge, cg_voltage_gauge_state *state, const cg_input *in,
-                                 cg_measured *measured)
+static inline void cg_vg_measure(const cg_voltage_gauge *gauge, cg_voltage_gauge_state *state,
+                                 const cg_input *in, cg_measured *measured)
 {
     float inputs[CG_SHARED_INPUTS + 4], *own;
 
@@ -76,7 +76,8 @@ static inline void cg_vg_measure(const cg_voltage_gauge *gauge, cg_voltage_gauge
     cg_measure(&gauge->net, inputs, measured);
 }
 
-static inline void cg_vg_forecast(const cg_battery *battery, cg_voltage_gauge_state *state, const cg_span *temperature)
+static inline void cg_vg_forecast(const cg_battery *battery, cg_voltage_gauge_state *state,
+                                  const cg_span *temperature)
 {
     const float least_v = state->mean_v[CG_OVER_60_S] - CG_VG_MEAN_NOISE_SHARE * battery->window_v;
     const float rising_s = state->rising_s + state->since_update_ms / 1000.0f;
@@ -91,17 +92,18 @@ static inline void cg_vg_forecast(const cg_battery *battery, cg_voltage_gauge_st
 }
 
 /* The inferred current, but a discharge while the voltage leaves any doubt. */
-static inline float cg_vg_shown_current_a(const cg_battery *battery, const cg_voltage_gauge_state *state,
-                                          float voltage_v)
+static inline float cg_vg_shown_current_a(const cg_battery *battery,
+                                          const cg_voltage_gauge_state *state, float voltage_v)
 {
-    const float least_v = state->mean_v[CG_OVER_60_S] - CG_VG_SAMPLE_NOISE_SHARE * battery->window_v;
+    const float least_v =
+        state->mean_v[CG_OVER_60_S] - CG_VG_SAMPLE_NOISE_SHARE * battery->window_v;
     const int in_doubt = voltage_v < least_v || state->rising_s < CG_VG_LEAST_RISING_S;
 
     return in_doubt ? cg_min(state->inferred_a, -battery->rest_a) : state->inferred_a;
 }
 
-static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge, cg_voltage_gauge_state *state,
-                                         const cg_input *in)
+static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge,
+                                         cg_voltage_gauge_state *state, const cg_input *in)
 {
     const int is_start = state->stage != CG_RUNNING;
 

@@ -16,7 +16,8 @@ typedef struct {
 } cg_fx_voltage_gauge;
 
 /* Take a sample into the observer, the charge and the means. */
-static inline void cg_fx_vg_sense(const cg_fx_circuit *circuit, cg_voltage_gauge_state *state, const cg_input *in)
+static inline void cg_fx_vg_sense(const cg_fx_circuit *circuit, cg_voltage_gauge_state *state,
+                                  const cg_input *in)
 {
     cg_observer_state *observer = &state->observer;
     int32_t ripple_uv = 0;
@@ -31,7 +32,8 @@ static inline void cg_fx_vg_sense(const cg_fx_circuit *circuit, cg_voltage_gauge
         state->moved_percent =
             cg_narrow(cg_times(state->moved_percent, CG_WHOLE - healed, 30) + (moved >> 24));
         cg_fx_move(&state->charge_percent,
-                   moved - cg_wide_scale(cg_wide_load(&state->charge_percent), (uint32_t)healed, 30));
+                   moved -
+                       cg_wide_scale(cg_wide_load(&state->charge_percent), (uint32_t)healed, 30));
         ripple_uv = (int32_t)cg_distance(in->voltage_uv, state->mean_uv[CG_OVER_60_S].rounded);
     } else {
         observer->soc.rounded = cg_fx_soc_at_rest(circuit, in->voltage_uv);
@@ -61,26 +63,27 @@ static inline void cg_fx_vg_update(const cg_fx_voltage_gauge *gauge, cg_voltage_
         /* So small a current is lost in the voltage's noise. */
         state->seconds_to_empty = CG_ABSENT;
     }
-    state->rising_ms =
-        state->mean_uv[CG_OVER_10_S].rounded < state->mean_uv[CG_OVER_60_S].rounded - gauge->mean_noise_uv
-            ? 0
-            : cg_fx_later_ms(state->rising_ms, tick_ms, CG_VG_LEAST_RISING_MS);
+    state->rising_ms = state->mean_uv[CG_OVER_10_S].rounded <
+                               state->mean_uv[CG_OVER_60_S].rounded - gauge->mean_noise_uv
+                           ? 0
+                           : cg_fx_later_ms(state->rising_ms, tick_ms, CG_VG_LEAST_RISING_MS);
     cg_fx_restart(state);
 }
 
 /* The inferred current, but a discharge while the voltage leaves any doubt. */
-static inline int32_t cg_fx_vg_shown_ua(const cg_fx_voltage_gauge *gauge, const cg_voltage_gauge_state *state,
-                                        int32_t voltage_uv)
+static inline int32_t cg_fx_vg_shown_ua(const cg_fx_voltage_gauge *gauge,
+                                        const cg_voltage_gauge_state *state, int32_t voltage_uv)
 {
     const int32_t current_ua = state->observer.inferred_ua;
-    const int in_doubt = voltage_uv < state->mean_uv[CG_OVER_60_S].rounded - gauge->sample_noise_uv ||
-                         state->rising_ms < CG_VG_LEAST_RISING_MS;
+    const int in_doubt =
+        voltage_uv < state->mean_uv[CG_OVER_60_S].rounded - gauge->sample_noise_uv ||
+        state->rising_ms < CG_VG_LEAST_RISING_MS;
 
     return in_doubt ? cg_least(current_ua, -gauge->battery.rest_ua - 1) : current_ua;
 }
 
-static inline void cg_fx_voltage_gauge_step(const cg_fx_voltage_gauge *gauge, cg_voltage_gauge_state *state,
-                                            const cg_input *in)
+static inline void cg_fx_voltage_gauge_step(const cg_fx_voltage_gauge *gauge,
+                                            cg_voltage_gauge_state *state, const cg_input *in)
 {
     const int is_start = state->stage != CG_RUNNING;
     const uint32_t tick_ms = cg_fx_tick_ms(state, in);
@@ -95,7 +98,8 @@ static inline void cg_fx_voltage_gauge_step(const cg_fx_voltage_gauge *gauge, cg
     if (cg_fx_is_due(state)) {
         cg_fx_vg_update(gauge, state, in, tick_ms);
     }
-    cg_fx_show(&gauge->battery, state, in, cg_fx_vg_shown_ua(gauge, state, in->voltage_uv), is_start);
+    cg_fx_show(&gauge->battery, state, in, cg_fx_vg_shown_ua(gauge, state, in->voltage_uv),
+               is_start);
     state->stage = CG_RUNNING;
     state->soc = state->charge_percent.rounded;
 }

@@ -8,10 +8,14 @@ enum { CG_OVER_10_S, CG_OVER_60_S, CG_OVER_400_S, CG_OVER_2000_S, CG_WINDOWS };
 #define CG_OLDEST_S 20000.0f
 #define CG_REST_MEMORY_MS 268435456.0f
 
-static inline int cg_has_started(const cg_fusion_state *state) { return state->has_started != 0.0f; }
+static inline int cg_has_started(const cg_fusion_state *state)
+{
+    return state->has_started != 0.0f;
+}
 
 /* Add a sample whose SOC is `carried` * the last + `moved`. Returns its share of the means. */
-static inline float cg_gather(cg_fusion_state *state, const cg_input *in, float carried, float moved)
+static inline float cg_gather(cg_fusion_state *state, const cg_input *in, float carried,
+                              float moved)
 {
     const float elapsed_ms = (float)cg_round(1000.0f * in->elapsed_s) * state->has_started;
 
@@ -62,7 +66,8 @@ static inline float cg_maturity(const cg_fusion_state *state, float half_s)
 enum { CG_SHARED_INPUTS = 2 * CG_WINDOWS + 3 };
 
 /* Write the inputs with which both networks begin, and return the place of the next. */
-static inline float *cg_shared_inputs(const cg_fusion_state *state, const cg_input *in, float *inputs)
+static inline float *cg_shared_inputs(const cg_fusion_state *state, const cg_input *in,
+                                      float *inputs)
 {
     int window;
 
@@ -79,6 +84,7 @@ static inline float *cg_shared_inputs(const cg_fusion_state *state, const cg_inp
 static inline void cg_restart(cg_fusion_state *state)
 {
     state->has_started = state->carried_share = 1.0f;
-    state->started_at_rest = cg_max(state->started_at_rest - state->since_update_ms / CG_REST_MEMORY_MS, 0.0f);
+    state->started_at_rest =
+        cg_max(state->started_at_rest - state->since_update_ms / CG_REST_MEMORY_MS, 0.0f);
     state->since_update_ms = state->counted_s = state->moved_percent = 0.0f;
 }

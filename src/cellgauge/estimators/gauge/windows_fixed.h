@@ -34,7 +34,8 @@ static inline int32_t cg_fx_gather(cg_fusion_state *state, const cg_input *in, i
     const int32_t share = cg_fx_share_of(in->elapsed_ms, state->since_update_ms);
 
     if (state->has_started) {
-        state->since_update_ms = cg_fx_later_ms(state->since_update_ms, in->elapsed_ms, CG_UPDATE_MS);
+        state->since_update_ms =
+            cg_fx_later_ms(state->since_update_ms, in->elapsed_ms, CG_UPDATE_MS);
         state->counted_ms += (int32_t)in->counted_ms;
     }
     cg_wide_approach(&state->mean_uv[CG_OVER_10_S], voltage_uv, share);
@@ -69,7 +70,8 @@ static inline void cg_fx_average(cg_fusion_state *state, uint32_t tick_ms, cg_wi
 enum { CG_SHARED_INPUTS = 2 * CG_WINDOWS + 3 };
 
 /* Write the inputs with which both networks begin, and return the place of the next. */
-static inline int32_t *cg_fx_shared_inputs(const cg_fusion_state *state, const cg_input *in, int32_t *inputs)
+static inline int32_t *cg_fx_shared_inputs(const cg_fusion_state *state, const cg_input *in,
+                                           int32_t *inputs)
 {
     int window;
 

@@ -2,7 +2,8 @@
 
 #define CG_LEAST_NOISE 1e-15f
 
-static inline void cg_covariance_reset(cg_covariance_state *p, float first, float second, float third)
+static inline void cg_covariance_reset(cg_covariance_state *p, float first, float second,
+                                       float third)
 {
     p->d0 = first;
     p->d1 = second;
@@ -16,7 +17,8 @@ static inline float cg_first_variance(const cg_covariance_state *p)
 }
 
 /* P = F * P * F' + Q for F = diag(1, decay1, decay2), by Agee and Turner's rank-one updates. */
-static inline void cg_propagate(cg_covariance_state *p, float decay1, float decay2, const float *noise)
+static inline void cg_propagate(cg_covariance_state *p, float decay1, float decay2,
+                                const float *noise)
 {
     const float noise1 = noise[1] + CG_LEAST_NOISE, noise2 = noise[2] + CG_LEAST_NOISE;
     const float d1 = noise1 + p->d1 * decay1 * decay1;
@@ -35,7 +37,8 @@ static inline void cg_propagate(cg_covariance_state *p, float decay1, float deca
 }
 
 /* Bierman's update for one measurement with Jacobian `slopes`; writes the Kalman gain. */
-static inline void cg_observe(cg_covariance_state *p, const float *slopes, float variance, float *gain)
+static inline void cg_observe(cg_covariance_state *p, const float *slopes, float variance,
+                              float *gain)
 {
     const float f0 = slopes[0];
     const float f1 = slopes[1] + p->u01 * f0;

@@ -22,7 +22,8 @@ typedef struct {
     float capacity_per_cycle;
 } cg_ekf;
 
-static inline float cg_ekf_capacity_share(const cg_ekf *ekf, const cg_ekf_state *state, float temperature_c)
+static inline float cg_ekf_capacity_share(const cg_ekf *ekf, const cg_ekf_state *state,
+                                          float temperature_c)
 {
     const float share = 1.0f + ekf->capacity_per_degc * (temperature_c - 25.0f) +
                         ekf->capacity_per_a * state->load_change_a +
@@ -44,12 +45,12 @@ static inline void cg_ekf_predict(const cg_ekf *ekf, cg_ekf_state *state, const 
     if (moved < 0.0f && (ekf->capacity_per_cycle != 0.0f || ekf->capacity_per_a != 0.0f)) {
         cg_accumulate(&state->cycles, &state->cycles_remainder, -moved / 100.0f);
         state->load_change_a += cg_rise(-moved / CG_EKF_LOAD_MEMORY_PERCENT) *
-                                       (-current_a - ekf->usual_load_a - state->load_change_a);
+                                (-current_a - ekf->usual_load_a - state->load_change_a);
     }
     if (circuit->hysteresis_v > 0.0f) {
         const float side = moved > 0.0f ? 1.0f : -1.0f;
-        state->hysteresis += cg_rise(side * moved / circuit->hysteresis_span_percent) *
-                                    (side - state->hysteresis);
+        state->hysteresis +=
+            cg_rise(side * moved / circuit->hysteresis_span_percent) * (side - state->hysteresis);
     }
     state->fast_a += fast * (current_a - state->fast_a);
     state->slow_a += slow * (current_a - state->slow_a);
@@ -60,7 +61,8 @@ static inline void cg_ekf_predict(const cg_ekf *ekf, cg_ekf_state *state, const 
 }
 
 /* `repeats` is how many samples share one error of the model, and so count as one. */
-static inline void cg_ekf_correct(const cg_ekf *ekf, cg_ekf_state *state, const cg_input *in, float repeats)
+static inline void cg_ekf_correct(const cg_ekf *ekf, cg_ekf_state *state, const cg_input *in,
+                                  float repeats)
 {
     const cg_circuit *circuit = &ekf->circuit;
     float slopes[3], gain[3], series_v, fast_v, slow_v, innovation_v, doubt_v;
@@ -72,9 +74,10 @@ static inline void cg_ekf_correct(const cg_ekf *ekf, cg_ekf_state *state, const 
     slow_v = slopes[2] * state->slow_a;
     slopes[0] = cg_ocv_slope(&circuit->ocv, state->soc_percent);
     innovation_v = in->voltage_v - cg_ocv_v(&circuit->ocv, state->soc_percent) -
-                 circuit->hysteresis_v * state->hysteresis - series_v - fast_v - slow_v;
+                   circuit->hysteresis_v * state->hysteresis - series_v - fast_v - slow_v;
     doubt_v = ekf->overpotential_share * (cg_abs(series_v) + cg_abs(fast_v) + cg_abs(slow_v));
-    cg_observe(&state->covariance, slopes, (ekf->voltage_variance + doubt_v * doubt_v) * repeats, gain);
+    cg_observe(&state->covariance, slopes, (ekf->voltage_variance + doubt_v * doubt_v) * repeats,
+               gain);
     CG_MOVE_SOC(state, gain[0] * innovation_v);
     state->fast_a += gain[1] * innovation_v;
     state->slow_a += gain[2] * innovation_v;
@@ -92,7 +95,8 @@ static inline void cg_ekf_step(const cg_ekf *ekf, cg_ekf_state *state, const cg_
         state->soc_remainder = 0.0f;
     }
     if (stage == CG_FRESH) {
-        const float before_a = cg_clamp(CG_EKF_IDLE_RATIO * in->current_a, -ekf->start_load_a, 0.0f);
+        const float before_a =
+            cg_clamp(CG_EKF_IDLE_RATIO * in->current_a, -ekf->start_load_a, 0.0f);
 
         state->fast_a = state->slow_a = before_a;
         state->soc_percent = cg_soc_under_load(&ekf->circuit, in, before_a);

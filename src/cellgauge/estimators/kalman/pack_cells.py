@@ -19,7 +19,7 @@ from cellgauge.estimators.cell.identify import Identify, identify
 from cellgauge.estimators.cell.ocv import Ocv
 from cellgauge.estimators.core.samples import Limits, cell_columns
 from cellgauge.estimators.training.settings import Training
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 # Cells are ranked within this many points of either end of a run.
 END_POINTS = 2.0

@@ -23,8 +23,8 @@ static inline void cg_pack_survey(const cg_pack_ekf *pack, cg_pack_ekf_state *st
 }
 
 /* Move all cells alike, so that the pack has the SOC that was set and keeps its imbalance. */
-static inline void cg_pack_share_out(const cg_pack_ekf *pack, cg_pack_ekf_state *state, const cg_input *in,
-                                     const int32_t *cell_voltage_uv)
+static inline void cg_pack_share_out(const cg_pack_ekf *pack, cg_pack_ekf_state *state,
+                                     const cg_input *in, const int32_t *cell_voltage_uv)
 {
     float shift;
     int index;
@@ -40,7 +40,8 @@ static inline void cg_pack_share_out(const cg_pack_ekf *pack, cg_pack_ekf_state 
         }
     }
     cg_pack_survey(pack, state);
-    shift = state->soc_percent * (1.0f - state->imbalance_percent / 100.0f) - state->lowest_cell_percent;
+    shift = state->soc_percent * (1.0f - state->imbalance_percent / 100.0f) -
+            state->lowest_cell_percent;
     for (index = 0; index < pack->cell_count; ++index) {
         cg_ekf_state *cell = &state->cells[index];
 
@@ -49,8 +50,8 @@ static inline void cg_pack_share_out(const cg_pack_ekf *pack, cg_pack_ekf_state 
     }
 }
 
-static inline void cg_pack_ekf_step(const cg_pack_ekf *pack, cg_pack_ekf_state *state, const cg_input *in,
-                                    const int32_t *cell_voltage_uv)
+static inline void cg_pack_ekf_step(const cg_pack_ekf *pack, cg_pack_ekf_state *state,
+                                    const cg_input *in, const int32_t *cell_voltage_uv)
 {
     cg_input own = *in;
     float span;

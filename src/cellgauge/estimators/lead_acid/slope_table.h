@@ -59,7 +59,8 @@ static inline float cg_share_left(const cg_load_tables *tables, int load, float 
 }
 
 /* Choose the table, and time the load. Timers hold whole ms. */
-static inline void cg_watch_load(const cg_slope_table *gauge, cg_slope_table_state *state, const cg_input *in)
+static inline void cg_watch_load(const cg_slope_table *gauge, cg_slope_table_state *state,
+                                 const cg_input *in)
 {
     const float drawn_a = -in->current_a;
     const int is_unbroken = state->held_ms != 0.0f && in->mean_current_a < 0.0f;
@@ -96,7 +97,8 @@ static inline void cg_slope_set(cg_slope_table_state *state, float used_percent)
 }
 
 /* A battery that runs down its table faster than the count has faded. */
-static inline void cg_slope_learn(const cg_slope_table *gauge, cg_slope_table_state *state, float ahead)
+static inline void cg_slope_learn(const cg_slope_table *gauge, cg_slope_table_state *state,
+                                  float ahead)
 {
     const float health = gauge->health - state->fade;
 
@@ -105,16 +107,15 @@ static inline void cg_slope_learn(const cg_slope_table *gauge, cg_slope_table_st
                  gauge->health - CG_SLOPE_MOST_SCALE, gauge->health - CG_SLOPE_LEAST_SCALE);
 }
 
-static inline void cg_slope_estimate(const cg_slope_table *gauge, cg_slope_table_state *state, const cg_input *in)
+static inline void cg_slope_estimate(const cg_slope_table *gauge, cg_slope_table_state *state,
+                                     const cg_input *in)
 {
-    const int is_trusted = state->held_ms > gauge->settle_ms &&
-                           state->dip_ms >= gauge->dip_ms;
+    const int is_trusted = state->held_ms > gauge->settle_ms && state->dip_ms >= gauge->dip_ms;
     const int is_loaded = state->held_ms != 0.0f;
     const int load = (int)state->load_index;
     const float warmth_c = in->temperature_c - gauge->reference_c;
     const float load_a = CG_READ(gauge->tables.load_a, load);
-    const float scale =
-        (gauge->health - state->fade) * (1.0f + gauge->time_per_degc * warmth_c);
+    const float scale = (gauge->health - state->fade) * (1.0f + gauge->time_per_degc * warmth_c);
     const float full_minutes = CG_READ(gauge->tables.full_minutes, load) *
                                cg_clamp(scale, CG_SLOPE_LEAST_SCALE, CG_SLOPE_MOST_SCALE);
     const float rated_percent = gauge->percent_per_amp_minute * load_a * full_minutes;
@@ -139,8 +140,7 @@ static inline void cg_slope_estimate(const cg_slope_table *gauge, cg_slope_table
                              full_percent * drawn_share, cg_max(full_percent, 100.0f));
     }
 
-    state->minutes_left =
-        full_minutes * cg_max(1.0f - state->used_percent / full_percent, 0.0f);
+    state->minutes_left = full_minutes * cg_max(1.0f - state->used_percent / full_percent, 0.0f);
     state->soc_percent = cg_clamp(100.0f - state->used_percent, 0.0f, 100.0f);
     state->trusted = is_trusted ? 1.0f : 0.0f;
 }

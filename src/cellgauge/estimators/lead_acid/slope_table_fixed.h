@@ -35,8 +35,8 @@ typedef struct {
 #endif
 
 /* An effect of `per_degc`, at this sample's temperature. */
-#define CG_FX_SLOPE_WARMED(in, per_degc)                                                        \
-    cg_fx_ratio(((in)->temperature_mdegc - CG_SET_REFERENCE_MDEGC) * ((per_degc) < 0 ? -1 : 1), \
+#define CG_FX_SLOPE_WARMED(in, per_degc)                                                           \
+    cg_fx_ratio(((in)->temperature_mdegc - CG_SET_REFERENCE_MDEGC) * ((per_degc) < 0 ? -1 : 1),    \
                 (per_degc) < 0 ? -(per_degc) : (per_degc), 1000)
 
 /* Choose the table, and time the load. */
@@ -63,8 +63,7 @@ static void cg_fx_slope_watch(const int32_t CG_ROM *load, cg_slope_table_state C
                                                              : CG_FX_SLOPE_LONGEST_MS;
     }
 #if CG_SET_DIP_MS
-    state->dip_ms =
-        cg_fx_clamp(state->dip_ms + elapsed_ms, 0, CG_SET_DIP_MS);
+    state->dip_ms = cg_fx_clamp(state->dip_ms + elapsed_ms, 0, CG_SET_DIP_MS);
 #endif
 #if CG_SET_LOADS > 1
     {
@@ -107,8 +106,8 @@ static int32_t cg_fx_slope_scaled(const int32_t CG_ROM *number, int32_t scale)
     return cg_fx_ratio(CG_READ(number, 0), scale, CG_FX_SLOPE_ONE);
 }
 
-static void cg_fx_slope_table_step(const cg_fx_slope_table CG_ROM *gauge, cg_slope_table_state CG_RAM *state,
-                                   const cg_input CG_RAM *in)
+static void cg_fx_slope_table_step(const cg_fx_slope_table CG_ROM *gauge,
+                                   cg_slope_table_state CG_RAM *state, const cg_input CG_RAM *in)
 {
     const int stage = (int)state->stage;
     int32_t CG_RAM *const used = &state->used;
@@ -129,8 +128,8 @@ static void cg_fx_slope_table_step(const cg_fx_slope_table CG_ROM *gauge, cg_slo
 #endif
     scale = CG_SET_HEALTH - state->fade;
 #if CG_SET_TIME_PER_DEGC /* otherwise the scale is within its bounds already */
-    scale = cg_fx_ratio(CG_FX_WHOLE + CG_FX_SLOPE_WARMED(in, CG_SET_TIME_PER_DEGC), scale,
-                        CG_FX_WHOLE);
+    scale =
+        cg_fx_ratio(CG_FX_WHOLE + CG_FX_SLOPE_WARMED(in, CG_SET_TIME_PER_DEGC), scale, CG_FX_WHOLE);
     scale = cg_fx_clamp(scale, CG_FX_SLOPE_LEAST_SCALE, CG_FX_SLOPE_MOST_SCALE);
 #endif
 

@@ -39,7 +39,8 @@ static inline void cg_averages_update(const cg_averages *averages, cg_network_st
     state->has_started = 1.0f;
 }
 
-static inline float cg_averages_value(const cg_averages *averages, const cg_network_state *state, int index)
+static inline float cg_averages_value(const cg_averages *averages, const cg_network_state *state,
+                                      int index)
 {
     return state->latest[(int)CG_READ(averages->sources, index)] - state->lags[index];
 }

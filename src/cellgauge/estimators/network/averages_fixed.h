@@ -19,11 +19,10 @@ static inline uint32_t cg_fx_average_rise(uint64_t x)
 }
 
 /* `rate` is 2^40 over the time constant in ms. */
-static inline void cg_fx_average_follow(cg_average_state *average, int32_t goal, uint32_t elapsed_ms,
-                                        int32_t rate)
+static inline void cg_fx_average_follow(cg_average_state *average, int32_t goal,
+                                        uint32_t elapsed_ms, int32_t rate)
 {
-    const uint64_t time =
-        (uint64_t)elapsed_ms * (uint32_t)rate + (uint32_t)average->time_remainder;
+    const uint64_t time = (uint64_t)elapsed_ms * (uint32_t)rate + (uint32_t)average->time_remainder;
     int64_t move;
 
     average->time_remainder = (int32_t)(time & 1023);

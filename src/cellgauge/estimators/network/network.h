@@ -18,7 +18,8 @@ static inline float cg_network_output(const cg_network *net, const cg_layers *la
 }
 
 /* At rest a split network holds its estimate; lacking one, it reads the mean of both. */
-static inline void cg_network_step(const cg_network *net, cg_network_state *state, const cg_input *in)
+static inline void cg_network_step(const cg_network *net, cg_network_state *state,
+                                   const cg_input *in)
 {
     cg_averages_update(&net->averages, state, in);
     if (!net->split || in->current_a < -net->rest_current_a) {
@@ -27,7 +28,7 @@ static inline void cg_network_step(const cg_network *net, cg_network_state *stat
         state->soc_percent = cg_network_output(net, &net->charge, state);
     } else if (state->stage == CG_FRESH) {
         state->soc_percent = 0.5f * (cg_network_output(net, &net->charge, state) +
-                                cg_network_output(net, &net->discharge, state));
+                                     cg_network_output(net, &net->discharge, state));
     }
     state->stage = CG_RUNNING;
 }

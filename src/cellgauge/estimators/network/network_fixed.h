@@ -51,7 +51,8 @@ static inline void cg_fx_network_inputs(const cg_fx_network *net, cg_network_sta
 }
 
 /* At rest a split network holds its estimate; lacking one, it reads the mean of both. */
-static inline void cg_fx_network_step(const cg_fx_network *net, cg_network_state *state, const cg_input *in)
+static inline void cg_fx_network_step(const cg_fx_network *net, cg_network_state *state,
+                                      const cg_input *in)
 {
     const int first = net->split && in->current_ua >= -net->rest_current_ua ? 0 : 1;
     const int last = net->split && in->current_ua > net->rest_current_ua ? 0 : 1;

@@ -14,7 +14,7 @@ from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.model import Errors, Model, Provenance
 from cellgauge.estimators.core.samples import Limits, Sensor
 from cellgauge.estimators.training.settings import Settings, Training
-from cellgauge.logs.columns import CURRENT, TIME, VOLTAGE
+from cellgauge.logs.table import CURRENT, TIME, VOLTAGE
 
 
 def train_model(name: str, settings: Settings, training: Training) -> Model:

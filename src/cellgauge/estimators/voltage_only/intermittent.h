@@ -27,8 +27,7 @@ static inline void cg_intermittent_step(const cg_intermittent *gauge, cg_intermi
     if (tick_s > 0.0f) {
         const float share = cg_rise(tick_s / gauge->load_smoothing_s);
 
-        state->fall_v_per_s +=
-            share * ((state->read_v - voltage_v) / tick_s - state->fall_v_per_s);
+        state->fall_v_per_s += share * ((state->read_v - voltage_v) / tick_s - state->fall_v_per_s);
         state->assumed_a -= share * state->assumed_a;
         state->read_v = voltage_v;
     }

@@ -50,7 +50,8 @@ static inline void cg_lt_infer(const cg_vo_tables *tables, float voltage_v, floa
     }
 }
 
-static inline void cg_lt_open_window(const cg_lt_window *window, cg_long_term_state *state, const cg_input *in)
+static inline void cg_lt_open_window(const cg_lt_window *window, cg_long_term_state *state,
+                                     const cg_input *in)
 {
     cg_vo_begin(&window->tables, state, in);
     state->wait_ms = CG_LT_FIRST_WAIT_MS;
@@ -58,7 +59,8 @@ static inline void cg_lt_open_window(const cg_lt_window *window, cg_long_term_st
 }
 
 /* Add a sample. At a tick, return the seconds since the last one; otherwise zero. */
-static inline float cg_lt_observe(const cg_lt_window *window, cg_long_term_state *state, const cg_input *in)
+static inline float cg_lt_observe(const cg_lt_window *window, cg_long_term_state *state,
+                                  const cg_input *in)
 {
     const float tick_ms = cg_vo_tick(state, in, CG_LT_TICK_PERIOD_MS), tick_s = tick_ms / 1000.0f;
     float mean_v, age_s, lag_v, fresh, old, kept, share;
@@ -91,14 +93,15 @@ static inline float cg_lt_observe(const cg_lt_window *window, cg_long_term_state
 static inline void cg_long_term(const cg_lt_window *window, const cg_long_term_state *state,
                                 float temperature_c, cg_lt_estimate *found)
 {
-    const float age_s2 = state->age_variance_s2 + CG_LT_LEAST_AGE_S2, cross_vs = state->covariance_vs;
+    const float age_s2 = state->age_variance_s2 + CG_LT_LEAST_AGE_S2,
+                cross_vs = state->covariance_vs;
     const float trend_v2 = cross_vs * cross_vs / (age_s2 + CG_LT_SETTLING_S * CG_LT_SETTLING_S);
     const float doubt_s2 = cg_max(state->voltage_variance_v2 - trend_v2, 0.0f) *
                            window->scatter_s_per_v * window->scatter_s_per_v;
     float since_percent;
 
-    cg_lt_infer(&window->tables, state->tick_v - state->mean_lag_v,
-                cross_vs / (age_s2 + doubt_s2), window->usual_load_a * doubt_s2 / (age_s2 + doubt_s2),
+    cg_lt_infer(&window->tables, state->tick_v - state->mean_lag_v, cross_vs / (age_s2 + doubt_s2),
+                window->usual_load_a * doubt_s2 / (age_s2 + doubt_s2),
                 CG_LT_MOST_USUAL_LOADS * window->usual_load_a, temperature_c, found);
     since_percent = found->load_a * state->mean_age_s * window->tables.circuit.percent_per_coulomb;
     found->soc_percent = cg_clamp(found->soc_percent - since_percent, 0.0f, 100.0f);

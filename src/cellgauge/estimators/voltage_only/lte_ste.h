@@ -14,8 +14,8 @@ typedef struct {
 } cg_lte_ste;
 
 /* Move towards LTE: all the way at the start, and later to within the threshold. */
-static inline void cg_lte_ste_correct(const cg_lte_ste *gauge, cg_lte_ste_state *state, const cg_input *in,
-                                      float tick_s)
+static inline void cg_lte_ste_correct(const cg_lte_ste *gauge, cg_lte_ste_state *state,
+                                      const cg_input *in, float tick_s)
 {
     const float allowed = gauge->correction_percent;
     const float starting = state->start_left_percent / gauge->start_percent;
@@ -31,8 +31,8 @@ static inline void cg_lte_ste_correct(const cg_lte_ste *gauge, cg_lte_ste_state 
 }
 
 /* Each of the three conditions fades between its threshold and twice that. */
-static inline void cg_lte_ste_relax(const cg_lte_ste *gauge, cg_lte_ste_state *state, float voltage_v,
-                                    float load_a, float tick_s)
+static inline void cg_lte_ste_relax(const cg_lte_ste *gauge, cg_lte_ste_state *state,
+                                    float voltage_v, float load_a, float tick_s)
 {
     const float rested_percent = cg_soc_at_ocv(&gauge->window.tables.circuit.ocv, voltage_v);
     float unrest, longest_s, share;
@@ -42,13 +42,14 @@ static inline void cg_lte_ste_relax(const cg_lte_ste *gauge, cg_lte_ste_state *s
                     cg_abs(voltage_v - state->rest_v) / gauge->steady_v);
     longest_s = 2.0f * gauge->rest_s * cg_clamp(2.0f - unrest, 0.0f, 1.0f);
     state->rested_s = cg_min(state->rested_s + tick_s, longest_s);
-    share = cg_max(state->rested_s / gauge->rest_s - 1.0f, 0.0f) *
-            cg_rise(tick_s / CG_LS_HANDOVER_S);
+    share =
+        cg_max(state->rested_s / gauge->rest_s - 1.0f, 0.0f) * cg_rise(tick_s / CG_LS_HANDOVER_S);
     CG_MOVE_SOC(state, share * (rested_percent - state->soc_percent));
     state->start_left_percent -= share * state->start_left_percent;
 }
 
-static inline void cg_lte_ste_step(const cg_lte_ste *gauge, cg_lte_ste_state *state, const cg_input *in)
+static inline void cg_lte_ste_step(const cg_lte_ste *gauge, cg_lte_ste_state *state,
+                                   const cg_input *in)
 {
     const float stage = state->stage;
     float load_a, tick_s;

@@ -11,7 +11,8 @@ typedef struct {
 } cg_vo_tables;
 
 /* Forget all but a given SOC. Without one, take the voltage as the OCV. */
-static inline void cg_vo_begin(const cg_vo_tables *tables, cg_short_term_state *state, const cg_input *in)
+static inline void cg_vo_begin(const cg_vo_tables *tables, cg_short_term_state *state,
+                               const cg_input *in)
 {
     const float soc_percent = state->stage == CG_FRESH
                                   ? cg_soc_at_ocv(&tables->circuit.ocv, in->voltage_v)
@@ -23,7 +24,8 @@ static inline void cg_vo_begin(const cg_vo_tables *tables, cg_short_term_state *
     state->last_v = in->voltage_v;
 }
 
-static inline float cg_vo_smooth(const cg_vo_tables *tables, cg_short_term_state *state, const cg_input *in)
+static inline float cg_vo_smooth(const cg_vo_tables *tables, cg_short_term_state *state,
+                                 const cg_input *in)
 {
     const float lag_v = state->lag_v + (in->voltage_v - state->last_v);
 
@@ -55,15 +57,16 @@ static inline float cg_vo_resistance_ohm(const cg_vo_tables *tables, float soc_p
 
 /* Count the load (OCV - V) / R, and return its mean over the step. The load dies away as the OCV
  * nears the voltage, so that no step is long enough to overshoot. */
-static inline float cg_vo_count(const cg_vo_tables *tables, cg_short_term_state *state, float voltage_v,
-                                float ohms, float elapsed_s)
+static inline float cg_vo_count(const cg_vo_tables *tables, cg_short_term_state *state,
+                                float voltage_v, float ohms, float elapsed_s)
 {
     const cg_circuit *circuit = &tables->circuit;
     const float room_percent = state->soc_percent - cg_soc_at_ocv(&circuit->ocv, voltage_v);
     const float percent_per_a = elapsed_s * circuit->percent_per_coulomb;
     float load_a, used_percent;
 
-    if (room_percent == 0.0f || elapsed_s == 0.0f || (tables->clip_at_zero && room_percent < 0.0f)) {
+    if (room_percent == 0.0f || elapsed_s == 0.0f ||
+        (tables->clip_at_zero && room_percent < 0.0f)) {
         return 0.0f;
     }
     load_a = (cg_ocv_v(&circuit->ocv, state->soc_percent) - voltage_v) / cg_max(ohms, CG_LEAST_OHM);
@@ -73,7 +76,8 @@ static inline float cg_vo_count(const cg_vo_tables *tables, cg_short_term_state 
 }
 
 /* One step of STE. Returns the load. */
-static inline float cg_short_term(const cg_vo_tables *tables, cg_short_term_state *state, const cg_input *in)
+static inline float cg_short_term(const cg_vo_tables *tables, cg_short_term_state *state,
+                                  const cg_input *in)
 {
     const float ohms = cg_vo_resistance_ohm(tables, state->soc_percent, in->temperature_c);
     return cg_vo_count(tables, state, cg_vo_smooth(tables, state, in), ohms, in->elapsed_s);

@@ -78,9 +78,9 @@ static inline int32_t cg_times(int32_t value, int32_t by, int shift)
 }
 
 /* a * b / 2^32 to within two steps. The macro spares the innermost loops a call. */
-#define CG_LOWER_HALF(a) ((int32_t)((uint32_t)(a) & 0xFFFFU))
-#define CG_UPPER_PRODUCT(a, b)                                                                  \
-    (((a) >> 16) * ((b) >> 16) + (((a) >> 16) * CG_LOWER_HALF(b) >> 16) +                       \
+#define CG_LOWER_HALF(a) ((int32_t)((uint32_t)(a)&0xFFFFU))
+#define CG_UPPER_PRODUCT(a, b)                                                                     \
+    (((a) >> 16) * ((b) >> 16) + (((a) >> 16) * CG_LOWER_HALF(b) >> 16) +                          \
      (((b) >> 16) * CG_LOWER_HALF(a) >> 16) + 1)
 
 static inline int32_t cg_upper_product(int32_t a, int32_t b) { return CG_UPPER_PRODUCT(a, b); }

@@ -13,7 +13,7 @@ from cellgauge.estimators.core.samples import Samples, readings_of, samples_of
 from cellgauge.estimators.gauge.fusion.fusion import Fusion
 from cellgauge.estimators.training.settings import Training
 from cellgauge.estimators.training.tuning import Knob, search
-from cellgauge.logs import columns as col
+from cellgauge.logs import table as col
 
 TO_EMPTY = {
     "reserve_share": Knob(0.05, 0.002, 0.6),

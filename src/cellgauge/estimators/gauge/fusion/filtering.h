@@ -48,7 +48,8 @@ static inline void cg_move(cg_fusion_state *state, float change_percent)
 
 static inline float cg_shares(const cg_fusion_state *state)
 {
-    return cg_has_started(state) ? cg_min(state->since_update_ms / CG_UPDATE_MS, CG_MOST_SHARES) : 1.0f;
+    return cg_has_started(state) ? cg_min(state->since_update_ms / CG_UPDATE_MS, CG_MOST_SHARES)
+                                 : 1.0f;
 }
 
 /* The trust's eighth power. */
@@ -62,8 +63,8 @@ static inline float cg_precision(float trust)
 }
 
 /* Bring the covariance up to now, and weigh in the network's SOC, or the end of a charge. */
-static inline void cg_correct(const cg_variances *noise, cg_fusion_state *state, const cg_measured *measured,
-                              int full)
+static inline void cg_correct(const cg_variances *noise, cg_fusion_state *state,
+                              const cg_measured *measured, int full)
 {
     const float carried = state->carried_share, counted_h = state->counted_s / 3600.0f;
     const float innovation = (full ? 100.0f : measured->soc_percent) - state->charge_percent;
@@ -75,7 +76,8 @@ static inline void cg_correct(const cg_variances *noise, cg_fusion_state *state,
     factors->d0 *= carried * carried;
     factors->u02 = carried * factors->u02 - counted_h * factors->u12 + state->moved_percent;
     factors->u01 = carried * factors->u01 - counted_h;
-    drift[0] = cg_min(noise->soc_per_hour * (state->since_update_ms / 3.6e6f) * (1.0f - state->started_at_rest),
+    drift[0] = cg_min(noise->soc_per_hour * (state->since_update_ms / 3.6e6f) *
+                          (1.0f - state->started_at_rest),
                       CG_MOST_DRIFT);
     drift[1] = noise->offset_per_hour * counted_h;
     drift[2] = noise->gain_per_cycle * cg_abs(state->moved_percent) / 100.0f;
@@ -84,9 +86,10 @@ static inline void cg_correct(const cg_variances *noise, cg_fusion_state *state,
     slopes[1] = slopes[2] = 0.0f;
     cg_observe(factors, slopes, variance, gain);
     cg_move(state, gain[0] * innovation);
-    state->offset_percent_per_h =
-        cg_clamp(state->offset_percent_per_h + gain[1] * innovation, -CG_MOST_OFFSET_PER_H, CG_MOST_OFFSET_PER_H);
-    state->count_gain_error = cg_clamp(state->count_gain_error + gain[2] * innovation, CG_LEAST_GAIN_ERROR, CG_MOST_GAIN_ERROR);
+    state->offset_percent_per_h = cg_clamp(state->offset_percent_per_h + gain[1] * innovation,
+                                           -CG_MOST_OFFSET_PER_H, CG_MOST_OFFSET_PER_H);
+    state->count_gain_error = cg_clamp(state->count_gain_error + gain[2] * innovation,
+                                       CG_LEAST_GAIN_ERROR, CG_MOST_GAIN_ERROR);
     spread = cg_sqrt(cg_first_variance(factors) + CG_VARIANCE_FLOOR);
     state->uncertainty_percent = cg_min(noise->band_scale * spread, 100.0f);
 }

@@ -29,9 +29,11 @@ typedef struct {
 } cg_fx_variances;
 
 /* The part of a variance that a start at rest has not ruled out. */
-static inline int64_t cg_fx_doubted(const cg_fusion_state *state, int64_t value, const cg_factor *factor)
+static inline int64_t cg_fx_doubted(const cg_fusion_state *state, int64_t value,
+                                    const cg_factor *factor)
 {
-    return cg_wide_scale(cg_wide_apply(value, factor), (uint32_t)(CG_WHOLE - state->started_at_rest), 30);
+    return cg_wide_scale(cg_wide_apply(value, factor),
+                         (uint32_t)(CG_WHOLE - state->started_at_rest), 30);
 }
 
 static inline void cg_fx_begin(const cg_fx_variances *noise, cg_fusion_state *state)
@@ -60,18 +62,23 @@ static inline int32_t cg_fx_hours(int32_t ms)
 }
 
 /* The first row of F times a column. */
-static inline int64_t cg_fx_ahead(const cg_fusion_state *state, int32_t hours, const cg_wide_state *first,
-                                  const cg_wide_state *second, const cg_wide_state *third)
+static inline int64_t cg_fx_ahead(const cg_fusion_state *state, int32_t hours,
+                                  const cg_wide_state *first, const cg_wide_state *second,
+                                  const cg_wide_state *third)
 {
     const int64_t own = cg_wide_load(first);
 
-    return (state->carried_share == CG_WHOLE ? own : cg_wide_scale(own, (uint32_t)state->carried_share, 30)) -
+    return (state->carried_share == CG_WHOLE
+                ? own
+                : cg_wide_scale(own, (uint32_t)state->carried_share, 30)) -
            cg_wide_scale(cg_wide_load(second), (uint32_t)hours, 24) +
            cg_wide_signed(cg_wide_load(third), state->moved_percent, 30);
 }
 
-/* P = F * P * F' + Q, where F differs from the identity by its first row: carried, -hours, moved. */
-static inline void cg_fx_propagate(const cg_fx_variances *noise, cg_fusion_state *state, uint32_t tick_ms)
+/* P = F * P * F' + Q, where F differs from the identity by its first row: carried, -hours, moved.
+ */
+static inline void cg_fx_propagate(const cg_fx_variances *noise, cg_fusion_state *state,
+                                   uint32_t tick_ms)
 {
     const int32_t hours = cg_fx_hours(state->counted_ms);
     const int64_t drift = cg_fx_doubted(state, tick_ms, &noise->soc_per_ms);
@@ -80,7 +87,7 @@ static inline void cg_fx_propagate(const cg_fx_variances *noise, cg_fusion_state
     cg_wide_store(&state->p01, cg_fx_ahead(state, hours, &state->p01, &state->p11, &state->p12));
     cg_wide_store(&state->p02, cg_fx_ahead(state, hours, &state->p02, &state->p12, &state->p22));
     cg_wide_store(&state->p00, cg_fx_ahead(state, hours, &state->p00, &state->p01, &state->p02) +
-                                      (drift < CG_MOST_DRIFT ? drift : CG_MOST_DRIFT));
+                                   (drift < CG_MOST_DRIFT ? drift : CG_MOST_DRIFT));
     cg_wide_add(&state->p11, cg_wide_apply(state->counted_ms, &noise->offset_per_ms));
     cg_wide_add(&state->p22,
                 cg_wide_apply(cg_distance(state->moved_percent, 0), &noise->gain_per_point));
@@ -106,7 +113,8 @@ static inline void cg_fx_precision_of(int32_t trust, uint32_t tick_ms, cg_fx_pre
 }
 
 /* An element of the covariance times the precision, in Q(56 - shift). */
-static inline int64_t cg_fx_weigh(const cg_wide_state *element, const cg_fx_precision *precision, int shift)
+static inline int64_t cg_fx_weigh(const cg_wide_state *element, const cg_fx_precision *precision,
+                                  int shift)
 {
     return cg_wide_scale(cg_wide_scale(cg_wide_load(element), precision->first_q28, 28),
                          precision->second_q24, shift);
@@ -124,11 +132,11 @@ static inline void cg_fx_nudge(int32_t *slot, int32_t gain, int32_t innovation, 
 }
 
 /* Weigh in a measured SOC, in Q20. The gains of the two sensor errors are in Q25. */
-static inline void cg_fx_observe(cg_fusion_state *state, int32_t soc, const cg_fx_precision *precision)
+static inline void cg_fx_observe(cg_fusion_state *state, int32_t soc,
+                                 const cg_fx_precision *precision)
 {
     const int32_t innovation = soc - (state->charge_percent.rounded >> 4);
-    const int64_t with_offset = cg_wide_load(&state->p01),
-                  with_gain = cg_wide_load(&state->p02);
+    const int64_t with_offset = cg_wide_load(&state->p01), with_gain = cg_wide_load(&state->p02);
     const int32_t doubt =
         cg_wide_share(CG_WHOLE, CG_WHOLE + cg_fx_weigh(&state->p00, precision, 26));
     int32_t to_offset, to_gain;
@@ -142,8 +150,10 @@ static inline void cg_fx_observe(cg_fusion_state *state, int32_t soc, const cg_f
     cg_wide_add(&state->p12, cg_wide_signed(with_gain, -to_offset, 25));
     cg_wide_add(&state->p22, cg_wide_signed(with_gain, -to_gain, 25));
     cg_fx_move(&state->charge_percent, cg_wide_scale(innovation, (uint32_t)(CG_WHOLE - doubt), 2));
-    cg_fx_nudge(&state->offset_percent_per_h, to_offset, innovation, -CG_MOST_OFFSET_PER_H, CG_MOST_OFFSET_PER_H);
-    cg_fx_nudge(&state->count_gain_error, to_gain, innovation, CG_LEAST_GAIN_ERROR, CG_MOST_GAIN_ERROR);
+    cg_fx_nudge(&state->offset_percent_per_h, to_offset, innovation, -CG_MOST_OFFSET_PER_H,
+                CG_MOST_OFFSET_PER_H);
+    cg_fx_nudge(&state->count_gain_error, to_gain, innovation, CG_LEAST_GAIN_ERROR,
+                CG_MOST_GAIN_ERROR);
 }
 
 /* Bring the covariance up to now, and weigh in the network's SOC, or the end of a charge. */

@@ -29,12 +29,14 @@ typedef struct {
 enum { CG_QUICK, CG_LASTING };
 
 /* The place of a temperature in the table, which a step looks up only once. */
-static inline void cg_place_temperature(const cg_battery *battery, const cg_input *in, cg_span *temperature)
+static inline void cg_place_temperature(const cg_battery *battery, const cg_input *in,
+                                        cg_span *temperature)
 {
     cg_place(battery->temperature_c, battery->temperature_size, in->temperature_c, temperature);
 }
 
-static inline float cg_ohms_at(const cg_battery *battery, const cg_span *temperature, int knot, int which)
+static inline float cg_ohms_at(const cg_battery *battery, const cg_span *temperature, int knot,
+                               int which)
 {
     const float low = CG_READ(battery->ohms, 2 * (temperature->lower * CG_KNOTS + knot) + which);
     const float high = CG_READ(battery->ohms, 2 * (temperature->upper * CG_KNOTS + knot) + which);
@@ -44,7 +46,8 @@ static inline float cg_ohms_at(const cg_battery *battery, const cg_span *tempera
 static inline int cg_is_charging(const cg_battery *battery, const cg_fusion_state *state)
 {
     const float minute_a = state->mean_a[CG_OVER_60_S];
-    const int held = state->mean_v[CG_OVER_60_S] > battery->full_v && minute_a > battery->taper_a / 2.0f;
+    const int held =
+        state->mean_v[CG_OVER_60_S] > battery->full_v && minute_a > battery->taper_a / 2.0f;
     return held || minute_a > battery->charging_a;
 }
 

@@ -31,14 +31,14 @@ typedef struct {
 enum { CG_QUICK, CG_LASTING };
 
 static inline void cg_fx_place_temperature(const cg_fx_battery *battery, const cg_input *in,
-                                    cg_fx_span *temperature)
+                                           cg_fx_span *temperature)
 {
     cg_fx_span_of(battery->temperature_mdegc, battery->temperature_size, in->temperature_mdegc,
                   temperature);
 }
 
-static inline int32_t cg_fx_ohms_at(const cg_fx_battery *battery, const cg_fx_span *temperature, int knot,
-                                    int which)
+static inline int32_t cg_fx_ohms_at(const cg_fx_battery *battery, const cg_fx_span *temperature,
+                                    int knot, int which)
 {
     const int32_t *coldest = battery->ohms + 2 * knot + which;
     const int32_t low = CG_READ(coldest, 2 * CG_KNOTS * temperature->lower);
@@ -47,17 +47,18 @@ static inline int32_t cg_fx_ohms_at(const cg_fx_battery *battery, const cg_fx_sp
     return cg_most(low + 4 * CG_UPPER_PRODUCT(rise, temperature->share), 0);
 }
 
-static inline int32_t cg_fx_drop_uv(const cg_fx_battery *battery, const cg_fx_span *temperature, int knot,
-                                    int which, int32_t current_ua)
+static inline int32_t cg_fx_drop_uv(const cg_fx_battery *battery, const cg_fx_span *temperature,
+                                    int knot, int which, int32_t current_ua)
 {
-    return cg_times(current_ua, cg_fx_ohms_at(battery, temperature, knot, which), battery->ohm_point);
+    return cg_times(current_ua, cg_fx_ohms_at(battery, temperature, knot, which),
+                    battery->ohm_point);
 }
 
 static inline int cg_fx_is_charging(const cg_fx_battery *battery, const cg_fusion_state *state)
 {
     const int32_t minute_ua = state->mean_ua[CG_OVER_60_S].rounded;
-    const int held =
-        state->mean_uv[CG_OVER_60_S].rounded > battery->full_uv && minute_ua > battery->taper_ua / 2;
+    const int held = state->mean_uv[CG_OVER_60_S].rounded > battery->full_uv &&
+                     minute_ua > battery->taper_ua / 2;
     return held || minute_ua > battery->charging_ua;
 }
 

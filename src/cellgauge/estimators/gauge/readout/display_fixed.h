@@ -30,8 +30,8 @@ static inline int32_t cg_fx_ceiling(const cg_fx_battery *battery, const cg_fusio
 }
 
 /* At each sample. `is_start` lets the display jump: at power-on, and when the SOC is set. */
-static inline void cg_fx_show(const cg_fx_battery *battery, cg_fusion_state *state, const cg_input *in,
-                              int32_t current_ua, int is_start)
+static inline void cg_fx_show(const cg_fx_battery *battery, cg_fusion_state *state,
+                              const cg_input *in, int32_t current_ua, int is_start)
 {
     const int32_t headroom_uv = cg_most(in->voltage_uv - battery->empty_uv, 0);
     const int32_t held_down =
@@ -42,8 +42,10 @@ static inline void cg_fx_show(const cg_fx_battery *battery, cg_fusion_state *sta
     if (current_ua < 0 && !headroom_uv) {
         state->cut_off_percent = cg_most(state->charge_percent.rounded, CG_LEAST_CUT_OFF);
     }
-    empty = cg_least(cg_most(state->empty_percent, state->cut_off_percent), CG_SHOWN_FULL - CG_FX_POINT);
-    goal = cg_fx_points_of(cg_wide_share(state->charge_percent.rounded - empty, CG_SHOWN_FULL - empty));
+    empty = cg_least(cg_most(state->empty_percent, state->cut_off_percent),
+                     CG_SHOWN_FULL - CG_FX_POINT);
+    goal = cg_fx_points_of(
+        cg_wide_share(state->charge_percent.rounded - empty, CG_SHOWN_FULL - empty));
     if (held_down < CG_MOST_HELD_DOWN) {
         goal = cg_least(goal, held_down);
     }
@@ -58,6 +60,6 @@ static inline void cg_fx_show(const cg_fx_battery *battery, cg_fusion_state *sta
     state->display_soc_percent = goal;
     state->display_centipercent = cg_fx_centipercent(goal);
     state->out_of_range = !(cg_fx_is_trained(battery, 0, in->voltage_uv) &&
-                          cg_fx_is_trained(battery, 1, in->current_ua) &&
-                          cg_fx_is_trained(battery, 2, in->temperature_mdegc));
+                            cg_fx_is_trained(battery, 1, in->current_ua) &&
+                            cg_fx_is_trained(battery, 2, in->temperature_mdegc));
 }

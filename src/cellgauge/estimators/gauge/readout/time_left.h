@@ -15,11 +15,14 @@ static inline void cg_follow_load(const cg_battery *battery, cg_fusion_state *st
 {
     const float tick_s = state->since_update_ms / 1000.0f;
     const float minute_a = state->mean_a[CG_OVER_60_S], longer_a = state->mean_a[CG_OVER_400_S];
-    const float recent_a = tick_s > CG_LEAST_SLEEP_S ? state->mean_a[CG_OVER_10_S] : cg_min(minute_a, longer_a);
+    const float recent_a =
+        tick_s > CG_LEAST_SLEEP_S ? state->mean_a[CG_OVER_10_S] : cg_min(minute_a, longer_a);
     const int recharging = minute_a > battery->charging_a && longer_a > battery->charging_a;
     const float above = state->charge_percent - state->cut_off_percent;
-    const int outlived = above < -CG_OUTLIVED_PERCENT && state->mean_a[CG_OVER_10_S] < -battery->rest_a;
-    const int is_near = cg_abs(state->mean_a[CG_OVER_10_S] - minute_a) < CG_STEADY_SHARE * cg_abs(minute_a);
+    const int outlived =
+        above < -CG_OUTLIVED_PERCENT && state->mean_a[CG_OVER_10_S] < -battery->rest_a;
+    const int is_near =
+        cg_abs(state->mean_a[CG_OVER_10_S] - minute_a) < CG_STEADY_SHARE * cg_abs(minute_a);
     const float held_s = state->steady_s + cg_min(tick_s, CG_MOST_STEADY_TICK_S);
 
     state->steady_s = is_near ? cg_min(held_s, CG_LEAST_STEADY_S) : 0.0f;
@@ -62,8 +65,8 @@ static inline float cg_empty_percent(const cg_battery *battery, const cg_fusion_
             if (above_v <= 0.0f) {
                 return 100.0f;
             }
-            return low +
-                   (CG_READ(battery->soc_percent, knot + 1) - low) * margin_v / (margin_v - above_v);
+            return low + (CG_READ(battery->soc_percent, knot + 1) - low) * margin_v /
+                             (margin_v - above_v);
         }
         above_v = margin_v;
     }
@@ -88,7 +91,8 @@ static inline float cg_seconds_to_full(const cg_battery *battery, const cg_fusio
 }
 
 /* At each update. */
-static inline void cg_forecast(const cg_battery *battery, cg_fusion_state *state, const cg_span *temperature)
+static inline void cg_forecast(const cg_battery *battery, cg_fusion_state *state,
+                               const cg_span *temperature)
 {
     const float per_percent = battery->coulombs_per_percent / (1.0f + state->count_gain_error);
 
@@ -98,7 +102,8 @@ static inline void cg_forecast(const cg_battery *battery, cg_fusion_state *state
     if (cg_is_charging(battery, state) && state->load_a <= 0.0f) {
         const float missing = (100.0f - state->charge_percent) * per_percent;
 
-        state->time_to_full_s = cg_min(cg_seconds_to_full(battery, state, temperature, missing), CG_LONGEST_S);
+        state->time_to_full_s =
+            cg_min(cg_seconds_to_full(battery, state, temperature, missing), CG_LONGEST_S);
     } else if (state->load_a > 1e-7f) {
         const float empty = cg_max(state->empty_percent, state->cut_off_percent);
         const float left = cg_max(state->charge_percent - empty, 0.0f) * per_percent;

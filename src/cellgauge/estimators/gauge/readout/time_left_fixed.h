@@ -12,18 +12,21 @@
 #define CG_LONGEST_S 100000000L
 
 /* The mean of the present discharge, which a rest, a charge or a steady load begins anew. */
-static inline void cg_fx_follow_load(const cg_fx_battery *battery, cg_fusion_state *state, uint32_t tick_ms)
+static inline void cg_fx_follow_load(const cg_fx_battery *battery, cg_fusion_state *state,
+                                     uint32_t tick_ms)
 {
-    const int32_t minute_ua = state->mean_ua[CG_OVER_60_S].rounded, longer_ua = state->mean_ua[CG_OVER_400_S].rounded;
-    const int32_t recent_ua =
-        tick_ms > CG_LEAST_SLEEP_MS ? state->mean_ua[CG_OVER_10_S].rounded : cg_least(minute_ua, longer_ua);
+    const int32_t minute_ua = state->mean_ua[CG_OVER_60_S].rounded,
+                  longer_ua = state->mean_ua[CG_OVER_400_S].rounded;
+    const int32_t recent_ua = tick_ms > CG_LEAST_SLEEP_MS ? state->mean_ua[CG_OVER_10_S].rounded
+                                                          : cg_least(minute_ua, longer_ua);
     const int recharging = cg_least(minute_ua, longer_ua) > battery->charging_ua;
     const int32_t above = state->charge_percent.rounded - state->cut_off_percent;
-    const int outlived = above < -CG_OUTLIVED && state->mean_ua[CG_OVER_10_S].rounded < -battery->rest_ua;
-    const int is_near = cg_wide_product(cg_distance(state->mean_ua[CG_OVER_10_S].rounded, minute_ua), CG_STEADY_PARTS) <
-                        cg_distance(minute_ua, 0);
-    const int32_t held_ms =
-        state->steady_ms + cg_fx_later_ms(0, tick_ms, CG_MOST_STEADY_TICK_MS);
+    const int outlived =
+        above < -CG_OUTLIVED && state->mean_ua[CG_OVER_10_S].rounded < -battery->rest_ua;
+    const int is_near =
+        cg_wide_product(cg_distance(state->mean_ua[CG_OVER_10_S].rounded, minute_ua),
+                        CG_STEADY_PARTS) < cg_distance(minute_ua, 0);
+    const int32_t held_ms = state->steady_ms + cg_fx_later_ms(0, tick_ms, CG_MOST_STEADY_TICK_MS);
     int is_new;
 
     state->steady_ms = is_near ? cg_least(held_ms, CG_LEAST_STEADY_MS) : 0;
@@ -40,8 +43,7 @@ static inline void cg_fx_follow_load(const cg_fx_battery *battery, cg_fusion_sta
                          cg_fx_share_of(tick_ms, state->load_age_ms));
         state->load_age_ms = cg_fx_later_ms(state->load_age_ms, tick_ms, CG_LOAD_MEMORY_MS);
     }
-    state->peak_ua -=
-        cg_times(state->peak_ua, cg_fx_share_of(tick_ms, CG_LOAD_MEMORY_MS), 30);
+    state->peak_ua -= cg_times(state->peak_ua, cg_fx_share_of(tick_ms, CG_LOAD_MEMORY_MS), 30);
 }
 
 /* Where, going down from full, the modelled voltage first meets the cut-off. */
@@ -87,12 +89,14 @@ static inline int32_t cg_fx_seconds(int64_t charge_uas, int32_t current_ua)
 }
 
 /* At this current until the CV phase, in which it dies away to the cut-off current. */
-static inline int32_t cg_fx_seconds_to_full(const cg_fx_battery *battery, const cg_fusion_state *state,
+static inline int32_t cg_fx_seconds_to_full(const cg_fx_battery *battery,
+                                            const cg_fusion_state *state,
                                             const cg_fx_span *temperature, int64_t charge_uas)
 {
     const int32_t current_ua = cg_most(state->mean_ua[CG_OVER_10_S].rounded, battery->taper_ua);
-    const int32_t time_constant_q8 = cg_narrow(cg_wide_apply(
-        cg_fx_ohms_at(battery, temperature, CG_MIDDLE_KNOT, CG_LASTING), &battery->taper_s_per_ohm));
+    const int32_t time_constant_q8 =
+        cg_narrow(cg_wide_apply(cg_fx_ohms_at(battery, temperature, CG_MIDDLE_KNOT, CG_LASTING),
+                                &battery->taper_s_per_ohm));
     const int64_t steady_uas =
         charge_uas - cg_wide_scale(current_ua - battery->taper_ua, (uint32_t)time_constant_q8, 8);
     /* A twelfth of the ratio's logarithm, by Pade's approximant. The roots are in Q15. */
@@ -101,7 +105,9 @@ static inline int32_t cg_fx_seconds_to_full(const cg_fx_battery *battery, const 
     const int32_t twelfth =
         cg_wide_share(one - square, one + 4 * cg_root((uint32_t)square << 15) + square);
 
-    return (state->mean_uv[CG_OVER_10_S].rounded > battery->full_uv ? 0 : cg_fx_seconds(steady_uas, current_ua)) +
+    return (state->mean_uv[CG_OVER_10_S].rounded > battery->full_uv
+                ? 0
+                : cg_fx_seconds(steady_uas, current_ua)) +
            cg_times(time_constant_q8, 12 * (twelfth >> 8), 30);
 }
 
@@ -117,7 +123,8 @@ static inline void cg_fx_forecast(const cg_fx_battery *battery, cg_fusion_state 
     state->empty_percent = cg_fx_empty(battery, state, temperature);
     filling = cg_fx_is_charging(battery, state) && state->load_ua.rounded <= 0;
     points = filling ? CG_FX_FULL - state->charge_percent.rounded
-                     : state->charge_percent.rounded - cg_most(state->empty_percent, state->cut_off_percent);
+                     : state->charge_percent.rounded -
+                           cg_most(state->empty_percent, state->cut_off_percent);
     charge_uas =
         cg_wide_apply(cg_wide_scale(points, (uint32_t)capacity, 29), &battery->uas_per_point);
     state->seconds_to_empty = state->seconds_to_full = CG_ABSENT;
@@ -128,6 +135,7 @@ static inline void cg_fx_forecast(const cg_fx_battery *battery, cg_fusion_state 
         if (!cg_fx_is_steady(state)) {
             charge_uas = cg_wide_apply(charge_uas, &battery->per_load_factor);
         }
-        state->seconds_to_empty = cg_least(cg_fx_seconds(charge_uas, state->load_ua.rounded), CG_LONGEST_S);
+        state->seconds_to_empty =
+            cg_least(cg_fx_seconds(charge_uas, state->load_ua.rounded), CG_LONGEST_S);
     }
 }
