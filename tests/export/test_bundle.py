@@ -45,7 +45,9 @@ def run_c(folder, body, *models, headers=()):
     for model in models:
         c_source.write_c(model, folder / model.name)
     names = [*(f"{model.name}/{model.name}.h" for model in models), *headers]
-    includes = "".join(f'#include "{name}"\n' for name in ["stdio.h", "string.h", *names])
+    includes = "".join(
+        f'#include "{name}"\n' for name in ["stdint.h", "stdio.h", "string.h", *names]
+    )
     (folder / "main.c").write_text(f"{includes}int main(void) {{ {body}\nreturn 0; }}\n")
     sources = [folder / "main.c", *folder.glob("*/*.c")]
     subprocess.run([*find_compiler(), *STRICT, *sources, "-o", folder / "main"], check=True)

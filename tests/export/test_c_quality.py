@@ -77,6 +77,18 @@ def test_cppcheck_finds_nothing(tmp_path, fixed):
     assert call(tool("cppcheck"), "--std=c99", *checks, *sources) == ""
 
 
+@pytest.mark.parametrize("fixed", [False, True])
+def test_misra_finds_only_the_deviations_that_the_manual_lists(tmp_path, fixed):
+    manual = (ROOT / "docs" / "firmware.md").read_text()
+    listed = re.findall(r"\d+\.\d+", " ".join(re.findall(r"^\| ([\d., ]+) \|", manual, re.M)))
+    options = ["--std=c99", "--addon=misra", "-q", "-U__AVR__", "-U__SDCC_mcs51", "--template={id}"]
+    sources = [written(tmp_path / n, n, fixed) for n, is_fixed in VARIANTS if is_fixed == fixed]
+    report = "".join(call(tool("cppcheck"), *options, source) for source in sources)
+    found = set(re.findall(r"misra-c2012-(\S+)", report))
+    assert "12.1" in found
+    assert found <= set(listed)
+
+
 def hammered(folder, name, fixed, program, *flags):
     source, model = written(folder, name, fixed), MODELS[name]
     low_uv, high_uv = model.limits.in_steps("voltage_v")

@@ -58,8 +58,9 @@ def write_c(model: Model, folder: Path, *, fixed: bool = False) -> None:
         Source(PROLOGUE, render("prologue.c.j2", model, fixed=fixed, settings=settings)),
         *read_sources(part.c_source(fixed=fixed) for part in parts),
     ]
+    standard = "#include <stdbool.h>\n#include <stddef.h>"
     made = f"/* Made by cellgauge {__version__}. MIT licence. {model.name}.h is the manual. */"
-    top = f'{made}\n#include "{model.name}.h"\n\n'
+    top = f'{made}\n#include "{model.name}.h"\n\n{standard}\n\n'
     folder.mkdir(parents=True, exist_ok=True)
     for end, text in (("h", header), ("c", top + joined(sources, settings, header, user) + user)):
         (folder / f"{model.name}.{end}").write_text(text, encoding="ascii", newline="\n")

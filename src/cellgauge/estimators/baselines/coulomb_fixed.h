@@ -24,7 +24,7 @@ static inline void cg_fx_coulomb_step(const cg_fx_coulomb *counter, cg_coulomb_s
     } else if (cg_fx_is_full(&counter->taper, &state->charging_ms, in)) {
         state->soc = CG_FX_FULL;
     } else {
-        const int is_charge = in->current_ua > 0;
+        const bool is_charge = in->current_ua > 0;
         const cg_fx_parcel *parcel = is_charge ? &counter->charge : &counter->discharge;
         int32_t CG_RAM *remainders =
             is_charge ? state->charge_remainders : state->discharge_remainders;

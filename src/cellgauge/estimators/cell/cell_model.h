@@ -28,7 +28,9 @@ static inline void cg_resistances(const cg_circuit *circuit, float soc_percent, 
 
     cg_place(circuit->soc_percent, circuit->soc_size, soc_percent, &soc);
     cg_place(circuit->temperature_c, circuit->temperature_size, temperature_c, &heat);
-    ohms[0] = ohms[1] = ohms[2] = 0.0f;
+    ohms[0] = 0.0f;
+    ohms[1] = 0.0f;
+    ohms[2] = 0.0f;
     for (corner = 0; corner < 4; ++corner) {
         const int warm = corner / 2, high = corner % 2;
         const int first = 3 * ((warm ? heat.upper : heat.lower) * circuit->soc_size +

@@ -68,7 +68,7 @@ static inline float cg_held_share(const cg_gauge *gauge, const cg_gauge_state *s
 
 static inline void cg_gauge_step(const cg_gauge *gauge, cg_gauge_state *state, const cg_input *in)
 {
-    const int is_start = state->stage != CG_RUNNING;
+    const bool is_start = state->stage != CG_RUNNING;
     const float drained = state->offset_percent_per_h * in->counted_s / 3600.0f;
     cg_span temperature;
 

@@ -42,7 +42,7 @@ static inline void cg_fx_gauge_sense(const cg_fx_gauge *gauge, cg_gauge_state *s
 {
     int32_t voltage_uv = in->voltage_uv, current_ua = in->current_ua;
 
-    if (state->has_started) {
+    if (state->has_started != 0) {
         cg_fx_gauge_count(gauge, state, in);
         if (cg_fx_is_full(&gauge->taper, &state->charging_ms, in)) {
             state->is_full = 1;
@@ -55,7 +55,7 @@ static inline void cg_fx_gauge_sense(const cg_fx_gauge *gauge, cg_gauge_state *s
             current_ua = in->mean_current_ua;
         }
     }
-    cg_fx_gather(state, in, voltage_uv, current_ua);
+    (void)cg_fx_gather(state, in, voltage_uv, current_ua);
 }
 
 static inline void cg_fx_gauge_update(const cg_fx_gauge *gauge, cg_gauge_state *state,
@@ -67,7 +67,7 @@ static inline void cg_fx_gauge_update(const cg_fx_gauge *gauge, cg_gauge_state *
     int32_t inputs[CG_SHARED_INPUTS + 2], *own, capacity;
     cg_fx_measured measured;
 
-    cg_fx_average(state, tick_ms, 0);
+    cg_fx_average(state, tick_ms, NULL);
     own = cg_fx_shared_inputs(state, in, inputs);
     own[0] = cg_fx_drop_uv(battery, temperature, CG_MIDDLE_KNOT, CG_LASTING,
                            state->mean_ua[CG_OVER_60_S].rounded);
@@ -98,7 +98,7 @@ static inline int32_t cg_fx_gauge_held(const cg_fx_gauge *gauge, const cg_gauge_
 static inline void cg_fx_gauge_step(const cg_fx_gauge *gauge, cg_gauge_state *state,
                                     const cg_input *in)
 {
-    const int is_start = state->stage != CG_RUNNING;
+    const bool is_start = state->stage != CG_RUNNING;
     const uint32_t tick_ms = cg_fx_tick_ms(state, in);
     cg_fx_span temperature;
 

@@ -97,7 +97,7 @@ static inline float cg_vg_shown_current_a(const cg_battery *battery,
 {
     const float least_v =
         state->mean_v[CG_OVER_60_S] - CG_VG_SAMPLE_NOISE_SHARE * battery->window_v;
-    const int in_doubt = voltage_v < least_v || state->rising_s < CG_VG_LEAST_RISING_S;
+    const bool in_doubt = voltage_v < least_v || state->rising_s < CG_VG_LEAST_RISING_S;
 
     return in_doubt ? cg_min(state->inferred_a, -battery->rest_a) : state->inferred_a;
 }
@@ -105,7 +105,7 @@ static inline float cg_vg_shown_current_a(const cg_battery *battery,
 static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge,
                                          cg_voltage_gauge_state *state, const cg_input *in)
 {
-    const int is_start = state->stage != CG_RUNNING;
+    const bool is_start = state->stage != CG_RUNNING;
 
     if (!cg_has_started(state)) {
         cg_begin(&gauge->noise, state);
@@ -119,7 +119,7 @@ static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge,
         cg_span temperature;
 
         cg_vg_measure(gauge, state, in, &measured);
-        cg_correct(&gauge->noise, state, &measured, 0);
+        cg_correct(&gauge->noise, state, &measured, false);
         cg_place_temperature(&gauge->battery, in, &temperature);
         cg_vg_forecast(&gauge->battery, state, &temperature);
         cg_restart(state);

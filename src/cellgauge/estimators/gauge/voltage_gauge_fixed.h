@@ -22,7 +22,7 @@ static inline void cg_fx_vg_sense(const cg_fx_circuit *circuit, cg_voltage_gauge
     cg_observer_state *observer = &state->observer;
     int32_t ripple_uv = 0;
 
-    if (state->has_started) {
+    if (state->has_started != 0) {
         const int64_t before = cg_wide_load(&observer->soc);
         const int32_t healed = cg_fx_infer(circuit, observer, in);
         const int64_t change = cg_wide_load(&observer->soc) - before;
@@ -56,7 +56,7 @@ static inline void cg_fx_vg_update(const cg_fx_voltage_gauge *gauge, cg_voltage_
     own[2] = state->ripple_uv[CG_OVER_2000_S].rounded;
     own[3] = state->observer.soc.rounded;
     cg_fx_measure(&gauge->net, inputs, &measured);
-    cg_fx_correct(&gauge->noise, state, &measured, tick_ms, 0);
+    cg_fx_correct(&gauge->noise, state, &measured, tick_ms, false);
     cg_fx_place_temperature(&gauge->battery, in, &temperature);
     cg_fx_forecast(&gauge->battery, state, &temperature, tick_ms, cg_fx_capacity(state));
     if (state->load_ua.rounded <= gauge->battery.rest_ua) {
@@ -75,7 +75,7 @@ static inline int32_t cg_fx_vg_shown_ua(const cg_fx_voltage_gauge *gauge,
                                         const cg_voltage_gauge_state *state, int32_t voltage_uv)
 {
     const int32_t current_ua = state->observer.inferred_ua;
-    const int in_doubt =
+    const bool in_doubt =
         voltage_uv < state->mean_uv[CG_OVER_60_S].rounded - gauge->sample_noise_uv ||
         state->rising_ms < CG_VG_LEAST_RISING_MS;
 
@@ -85,7 +85,7 @@ static inline int32_t cg_fx_vg_shown_ua(const cg_fx_voltage_gauge *gauge,
 static inline void cg_fx_voltage_gauge_step(const cg_fx_voltage_gauge *gauge,
                                             cg_voltage_gauge_state *state, const cg_input *in)
 {
-    const int is_start = state->stage != CG_RUNNING;
+    const bool is_start = state->stage != CG_RUNNING;
     const uint32_t tick_ms = cg_fx_tick_ms(state, in);
 
     if (!state->has_started) {

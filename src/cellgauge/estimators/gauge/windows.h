@@ -8,7 +8,7 @@ enum { CG_OVER_10_S, CG_OVER_60_S, CG_OVER_400_S, CG_OVER_2000_S, CG_WINDOWS };
 #define CG_OLDEST_S 20000.0f
 #define CG_REST_MEMORY_MS 268435456.0f
 
-static inline int cg_has_started(const cg_fusion_state *state)
+static inline bool cg_has_started(const cg_fusion_state *state)
 {
     return state->has_started != 0.0f;
 }
@@ -26,7 +26,7 @@ static inline float cg_gather(cg_fusion_state *state, const cg_input *in, float 
     return state->since_update_ms > 0.0f ? elapsed_ms / state->since_update_ms : 1.0f;
 }
 
-static inline int cg_is_due(const cg_fusion_state *state)
+static inline bool cg_is_due(const cg_fusion_state *state)
 {
     return state->since_update_ms >= CG_UPDATE_MS || !cg_has_started(state);
 }
@@ -83,8 +83,11 @@ static inline float *cg_shared_inputs(const cg_fusion_state *state, const cg_inp
 
 static inline void cg_restart(cg_fusion_state *state)
 {
-    state->has_started = state->carried_share = 1.0f;
+    state->has_started = 1.0f;
+    state->carried_share = 1.0f;
     state->started_at_rest =
         cg_max(state->started_at_rest - state->since_update_ms / CG_REST_MEMORY_MS, 0.0f);
-    state->since_update_ms = state->counted_s = state->moved_percent = 0.0f;
+    state->since_update_ms = 0.0f;
+    state->counted_s = 0.0f;
+    state->moved_percent = 0.0f;
 }

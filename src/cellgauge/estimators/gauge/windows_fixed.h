@@ -33,7 +33,7 @@ static inline int32_t cg_fx_gather(cg_fusion_state *state, const cg_input *in, i
 {
     const int32_t share = cg_fx_share_of(in->elapsed_ms, state->since_update_ms);
 
-    if (state->has_started) {
+    if (state->has_started != 0) {
         state->since_update_ms =
             cg_fx_later_ms(state->since_update_ms, in->elapsed_ms, CG_UPDATE_MS);
         state->counted_ms += (int32_t)in->counted_ms;
@@ -43,7 +43,7 @@ static inline int32_t cg_fx_gather(cg_fusion_state *state, const cg_input *in, i
     return share;
 }
 
-static inline int cg_fx_is_due(const cg_fusion_state *state)
+static inline bool cg_fx_is_due(const cg_fusion_state *state)
 {
     return state->since_update_ms >= CG_UPDATE_MS || !state->has_started;
 }
@@ -60,7 +60,7 @@ static inline void cg_fx_average(cg_fusion_state *state, uint32_t tick_ms, cg_wi
 
         cg_wide_approach(&state->mean_uv[window], state->mean_uv[CG_OVER_10_S].rounded, share);
         cg_wide_approach(&state->mean_ua[window], state->mean_ua[CG_OVER_10_S].rounded, share);
-        if (more) {
+        if (more != NULL) {
             cg_wide_approach(&more[window], more[CG_OVER_10_S].rounded, share);
         }
     }
@@ -89,5 +89,7 @@ static inline void cg_fx_restart(cg_fusion_state *state)
 {
     state->has_started = 1;
     state->carried_share = CG_WHOLE;
-    state->since_update_ms = state->counted_ms = state->moved_percent = 0;
+    state->since_update_ms = 0;
+    state->counted_ms = 0;
+    state->moved_percent = 0;
 }

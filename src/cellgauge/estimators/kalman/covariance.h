@@ -8,7 +8,9 @@ static inline void cg_covariance_reset(cg_covariance_state *p, float first, floa
     p->d0 = first;
     p->d1 = second;
     p->d2 = third;
-    p->u01 = p->u02 = p->u12 = 0.0f;
+    p->u01 = 0.0f;
+    p->u02 = 0.0f;
+    p->u12 = 0.0f;
 }
 
 static inline float cg_first_variance(const cg_covariance_state *p)

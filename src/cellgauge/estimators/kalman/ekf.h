@@ -98,7 +98,8 @@ static inline void cg_ekf_step(const cg_ekf *ekf, cg_ekf_state *state, const cg_
         const float before_a =
             cg_clamp(CG_EKF_IDLE_RATIO * in->current_a, -ekf->start_load_a, 0.0f);
 
-        state->fast_a = state->slow_a = before_a;
+        state->fast_a = before_a;
+        state->slow_a = before_a;
         state->soc_percent = cg_soc_under_load(&ekf->circuit, in, before_a);
     } else {
         cg_ekf_predict(ekf, state, in);

@@ -63,10 +63,11 @@ static inline void cg_watch_load(const cg_slope_table *gauge, cg_slope_table_sta
                                  const cg_input *in)
 {
     const float drawn_a = -in->current_a;
-    const int is_unbroken = state->held_ms != 0.0f && in->mean_current_a < 0.0f;
+    const bool is_unbroken = state->held_ms != 0.0f && in->mean_current_a < 0.0f;
     const float held_ms = is_unbroken ? state->held_ms : 0.0f;
     const float elapsed_ms = is_unbroken ? (float)cg_round(1000.0f * in->elapsed_s) : 0.0f;
-    int load, is_test_load;
+    int load;
+    bool is_test_load;
 
     if (drawn_a < gauge->rest_a) {
         state->held_ms = 0.0f;
@@ -110,8 +111,8 @@ static inline void cg_slope_learn(const cg_slope_table *gauge, cg_slope_table_st
 static inline void cg_slope_estimate(const cg_slope_table *gauge, cg_slope_table_state *state,
                                      const cg_input *in)
 {
-    const int is_trusted = state->held_ms > gauge->settle_ms && state->dip_ms >= gauge->dip_ms;
-    const int is_loaded = state->held_ms != 0.0f;
+    const bool is_trusted = state->held_ms > gauge->settle_ms && state->dip_ms >= gauge->dip_ms;
+    const bool is_loaded = state->held_ms != 0.0f;
     const int load = (int)state->load_index;
     const float warmth_c = in->temperature_c - gauge->reference_c;
     const float load_a = CG_READ(gauge->tables.load_a, load);

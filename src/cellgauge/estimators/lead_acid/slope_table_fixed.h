@@ -29,7 +29,7 @@ typedef struct {
 
 /* The row in use. */
 #if CG_SET_LOADS > 1
-#define CG_FX_SLOPE_ROW(gauge, state) ((gauge)->loads + (int)(state)->load_row)
+#define CG_FX_SLOPE_ROW(gauge, state) (&(gauge)->loads[(int)(state)->load_row])
 #else
 #define CG_FX_SLOPE_ROW(gauge, state) ((gauge)->loads)
 #endif
@@ -58,7 +58,7 @@ static void cg_fx_slope_watch(const int32_t CG_ROM *load, cg_slope_table_state C
     }
     if (in->mean_current_ua >= 0) {
         *held_ms = 0;
-    } else if (*held_ms) {
+    } else if (*held_ms != 0) {
         elapsed_ms = in->elapsed_ms < CG_FX_SLOPE_LONGEST_MS ? (int32_t)in->elapsed_ms
                                                              : CG_FX_SLOPE_LONGEST_MS;
     }
@@ -113,7 +113,7 @@ static void cg_fx_slope_table_step(const cg_fx_slope_table CG_ROM *gauge,
     int32_t CG_RAM *const used = &state->used;
     const int32_t CG_ROM *load;
     int32_t scale, part;
-    int is_trusted;
+    bool is_trusted;
 #if CG_SET_RATED
     int32_t full;
 #else
@@ -135,10 +135,10 @@ static void cg_fx_slope_table_step(const cg_fx_slope_table CG_ROM *gauge,
 
     /* The count. On the present basis the scale changes the step; on the rated, where it ends. */
 #if CG_SET_RATED
-    full = cg_fx_slope_scaled(load + CG_FX_LOAD_RATED_USED, scale);
+    full = cg_fx_slope_scaled(&load[CG_FX_LOAD_RATED_USED], scale);
     part = CG_READ(load, CG_FX_LOAD_STEP_UA_MS);
 #else
-    part = cg_fx_slope_scaled(load + CG_FX_LOAD_STEP_UA_MS, scale);
+    part = cg_fx_slope_scaled(&load[CG_FX_LOAD_STEP_UA_MS], scale);
 #endif
     if (stage == CG_GIVEN) {
         *used = (int32_t)((uint32_t)(CG_FX_FULL - state->soc) >> 8);
@@ -150,7 +150,7 @@ static void cg_fx_slope_table_step(const cg_fx_slope_table CG_ROM *gauge,
 #if CG_SET_UV_PER_DEGC
         part -= CG_FX_SLOPE_WARMED(in, CG_SET_UV_PER_DEGC);
 #endif
-        part = cg_fx_share_at(gauge->segments + (int)CG_READ(load, CG_FX_LOAD_SEGMENTS), part);
+        part = cg_fx_share_at(&gauge->segments[(int)CG_READ(load, CG_FX_LOAD_SEGMENTS)], part);
         part = cg_fx_ratio(full, CG_FX_WHOLE - part, CG_FX_WHOLE);
 #if CG_SET_AGEING_GAIN
         if (is_trusted && state->trusted && stage == CG_RUNNING) {
@@ -162,7 +162,7 @@ static void cg_fx_slope_table_step(const cg_fx_slope_table CG_ROM *gauge,
         part = CG_FX_WHOLE - cg_fx_share_at(gauge->segments, in->voltage_uv);
         *used = cg_fx_ratio(part, CG_FX_SLOPE_ALL_USED, CG_FX_WHOLE);
     }
-    state->trusted = is_trusted;
+    state->trusted = is_trusted ? 1 : 0;
     state->stage = CG_RUNNING;
 #if CG_SET_RATED
     *used = cg_fx_clamp(*used, 0, full > CG_FX_SLOPE_ALL_USED ? full : CG_FX_SLOPE_ALL_USED);
@@ -174,7 +174,7 @@ static void cg_fx_slope_table_step(const cg_fx_slope_table CG_ROM *gauge,
     state->soc = part << 8;
 #endif
 
-    part = cg_fx_ratio(cg_fx_slope_scaled(load + CG_FX_LOAD_FULL_TIME, scale), part, full);
+    part = cg_fx_ratio(cg_fx_slope_scaled(&load[CG_FX_LOAD_FULL_TIME], scale), part, full);
     if (state->held_ms < -CG_FX_SLOPE_NEW_LOAD_MS) {
         part = cg_fx_ratio(part, CG_READ(load, CG_FX_LOAD_UA), -in->current_ua);
     }

@@ -13,7 +13,7 @@ static inline uint32_t cg_fx_average_rise(uint64_t x)
     rise = (uint32_t)x;
     rise -= (rise >> 7) * (rise >> 7) >> 17;
     for (; halvings > 0; --halvings) { /* exp(-2x) is the square of exp(-x) */
-        rise = 2 * rise - (uint32_t)((uint64_t)rise * rise >> 30);
+        rise = 2U * rise - (uint32_t)((uint64_t)rise * rise >> 30);
     }
     return rise;
 }
@@ -25,7 +25,7 @@ static inline void cg_fx_average_follow(cg_average_state *average, int32_t goal,
     const uint64_t time = (uint64_t)elapsed_ms * (uint32_t)rate + (uint32_t)average->time_remainder;
     int64_t move;
 
-    average->time_remainder = (int32_t)(time & 1023);
+    average->time_remainder = (int32_t)(time & 1023U);
     move = cg_fx_average_rise(time >> 10);
     move = move * ((int64_t)goal - average->value) + (uint32_t)average->remainder;
     average->value = (int32_t)(average->value + (move >> 30));

@@ -37,7 +37,7 @@ static inline void cg_fx_network_inputs(const cg_fx_network *net, cg_network_sta
         if (index < net->averaged) {
             cg_average_state *average = &state->averages[index];
 
-            if (state->has_started) {
+            if (state->has_started != 0) {
                 cg_fx_average_follow(average,
                                      source == CG_FX_CURRENT ? in->mean_current_ua : latest[source],
                                      in->elapsed_ms, CG_READ(net->rates, index));

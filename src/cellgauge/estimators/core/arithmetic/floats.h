@@ -9,7 +9,8 @@ static inline float cg_rise(float x)
     if (!(x < 18.0f)) { /* exp(-18) is less than half a step of a float below 1 */
         return 1.0f;
     }
-    for (; x > 0.125f; x *= 0.5f) {
+    while (x > 0.125f) {
+        x *= 0.5f;
         ++halvings;
     }
     rise = x * (1.0f - x * (0.5f - x * (0.16666667f - x * (0.041666668f - x * 0.008333334f))));

@@ -8,7 +8,7 @@
  * remainder is carried from call to call; `over` must then be at most CG_FX_RATIO_MOST. */
 static int32_t cg_fx_carry(int32_t value, uint32_t times, int32_t over, int32_t CG_RAM *remainder)
 {
-    const int is_negative = value < 0;
+    const bool is_negative = value < 0;
     uint32_t high = 0;
     int bit;
 
@@ -16,22 +16,22 @@ static int32_t cg_fx_carry(int32_t value, uint32_t times, int32_t over, int32_t 
         value = -value;
     }
     for (bit = 32; bit; --bit) { /* high:times becomes the product */
-        if (times & 1) {
+        if ((times & 1U) != 0U) {
             high += (uint32_t)value;
         }
         times >>= 1;
-        if (high & 1) {
+        if ((high & 1U) != 0U) {
             times |= 0x80000000UL;
         }
         high >>= 1;
     }
     if (high >= (uint32_t)over) { /* the quotient would overflow: take the largest instead */
-        high = (uint32_t)over - 1;
+        high = (uint32_t)over - 1U;
         times = UINT32_MAX;
     }
     for (bit = 32; bit; --bit) { /* and then the remainder and the quotient */
         high <<= 1;
-        if (times & 0x80000000UL) {
+        if ((times & 0x80000000UL) != 0U) {
             high |= 1;
         }
         times <<= 1;
@@ -41,7 +41,7 @@ static int32_t cg_fx_carry(int32_t value, uint32_t times, int32_t over, int32_t 
         }
     }
     value = times > CG_FX_RATIO_MOST ? CG_FX_RATIO_MOST : (int32_t)times;
-    if (remainder) {
+    if (remainder != NULL) {
         int32_t left = *remainder < over ? *remainder : 0; /* `over` may have changed */
 
         left += is_negative ? -(int32_t)high : (int32_t)high;
@@ -54,4 +54,4 @@ static int32_t cg_fx_carry(int32_t value, uint32_t times, int32_t over, int32_t 
     return is_negative ? -value : value;
 }
 
-#define cg_fx_ratio(value, times, over) cg_fx_carry(value, (uint32_t)(times), over, 0)
+#define cg_fx_ratio(value, times, over) cg_fx_carry(value, (uint32_t)(times), over, NULL)

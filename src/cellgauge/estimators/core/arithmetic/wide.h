@@ -48,7 +48,7 @@ static inline int64_t cg_wide_scale(int64_t value, uint32_t by, int shift)
     int64_t result = CG_WIDEST;
     uint32_t top, middle;
 
-    if (size >> 32) {
+    if (size >> 32 != 0U) {
         high += cg_wide_product((uint32_t)(size >> 32), by);
     }
     top = (uint32_t)(high >> 32);

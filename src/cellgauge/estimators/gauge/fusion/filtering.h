@@ -38,7 +38,9 @@ static inline void cg_set_soc(cg_fusion_state *state, float charge_percent)
 {
     state->charge_percent = cg_clamp(charge_percent, 0.0f, 100.0f);
     state->covariance.d0 = CG_GIVEN_VARIANCE;
-    state->charge_remainder = state->covariance.u01 = state->covariance.u02 = 0.0f;
+    state->charge_remainder = 0.0f;
+    state->covariance.u01 = 0.0f;
+    state->covariance.u02 = 0.0f;
 }
 
 static inline void cg_move(cg_fusion_state *state, float change_percent)
@@ -64,7 +66,7 @@ static inline float cg_precision(float trust)
 
 /* Bring the covariance up to now, and weigh in the network's SOC, or the end of a charge. */
 static inline void cg_correct(const cg_variances *noise, cg_fusion_state *state,
-                              const cg_measured *measured, int full)
+                              const cg_measured *measured, bool full)
 {
     const float carried = state->carried_share, counted_h = state->counted_s / 3600.0f;
     const float innovation = (full ? 100.0f : measured->soc_percent) - state->charge_percent;
@@ -83,7 +85,8 @@ static inline void cg_correct(const cg_variances *noise, cg_fusion_state *state,
     drift[2] = noise->gain_per_cycle * cg_abs(state->moved_percent) / 100.0f;
     cg_propagate(factors, 1.0f, 1.0f, drift);
     slopes[0] = 1.0f;
-    slopes[1] = slopes[2] = 0.0f;
+    slopes[1] = 0.0f;
+    slopes[2] = 0.0f;
     cg_observe(factors, slopes, variance, gain);
     cg_move(state, gain[0] * innovation);
     state->offset_percent_per_h = cg_clamp(state->offset_percent_per_h + gain[1] * innovation,

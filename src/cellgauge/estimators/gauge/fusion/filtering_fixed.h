@@ -158,7 +158,7 @@ static inline void cg_fx_observe(cg_fusion_state *state, int32_t soc,
 
 /* Bring the covariance up to now, and weigh in the network's SOC, or the end of a charge. */
 static inline void cg_fx_correct(const cg_fx_variances *noise, cg_fusion_state *state,
-                                 const cg_fx_measured *measured, uint32_t tick_ms, int full)
+                                 const cg_fx_measured *measured, uint32_t tick_ms, bool full)
 {
     cg_fx_precision precision;
     int32_t variance_q16;

@@ -38,7 +38,7 @@ static inline int32_t cg_fx_trust_tanh(const cg_fx_trust_net *net, int32_t sum)
 /* Kept out of line, the loop has a small core's few registers to itself. */
 CG_OUT_OF_LINE int32_t cg_fx_trust_sum(const int32_t *row, const int32_t *inputs, int width)
 {
-    const int32_t *end = inputs + width;
+    const int32_t *end = &inputs[width];
     int32_t sum = CG_READ(row, width);
 
     do {

@@ -43,15 +43,15 @@ static inline float cg_ohms_at(const cg_battery *battery, const cg_span *tempera
     return low + temperature->share * (high - low);
 }
 
-static inline int cg_is_charging(const cg_battery *battery, const cg_fusion_state *state)
+static inline bool cg_is_charging(const cg_battery *battery, const cg_fusion_state *state)
 {
     const float minute_a = state->mean_a[CG_OVER_60_S];
-    const int held =
+    const bool held =
         state->mean_v[CG_OVER_60_S] > battery->full_v && minute_a > battery->taper_a / 2.0f;
     return held || minute_a > battery->charging_a;
 }
 
-static inline int cg_is_steady(const cg_fusion_state *state)
+static inline bool cg_is_steady(const cg_fusion_state *state)
 {
     return state->steady_s >= CG_LEAST_STEADY_S;
 }

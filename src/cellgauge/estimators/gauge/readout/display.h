@@ -7,7 +7,7 @@
 #define CG_DISPLAY_PERCENT_PER_S 0.25f
 #define CG_POINTS_PER_HEADROOM 1.5f
 
-static inline int cg_is_trained(const cg_battery *battery, int sensor, float reading)
+static inline bool cg_is_trained(const cg_battery *battery, int sensor, float reading)
 {
     return CG_READ(battery->trained, 2 * sensor) < reading &&
            reading < CG_READ(battery->trained, 2 * sensor + 1);
@@ -30,14 +30,14 @@ static inline float cg_ceiling(const cg_battery *battery, const cg_fusion_state 
 
 /* At each sample. `is_start` lets the display jump: at power-on, and when the SOC is set. */
 static inline void cg_show(const cg_battery *battery, cg_fusion_state *state, const cg_input *in,
-                           float current_a, int is_start)
+                           float current_a, bool is_start)
 {
     const float headroom =
         100.0f * cg_max(in->voltage_v - battery->empty_v, 0.0f) / battery->window_v;
     const float reach = is_start ? 100.0f : CG_DISPLAY_PERCENT_PER_S * in->elapsed_s;
-    const int is_inside = cg_is_trained(battery, 0, in->voltage_v) &&
-                          cg_is_trained(battery, 1, in->current_a) &&
-                          cg_is_trained(battery, 2, in->temperature_c);
+    const bool is_inside = cg_is_trained(battery, 0, in->voltage_v) &&
+                           cg_is_trained(battery, 1, in->current_a) &&
+                           cg_is_trained(battery, 2, in->temperature_c);
     float empty, goal;
 
     state->peak_a = cg_max(state->peak_a, -current_a);

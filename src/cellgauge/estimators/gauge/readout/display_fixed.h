@@ -7,7 +7,7 @@
 #define CG_DISPLAY_POINTS_PER_MS_Q42 1099511628UL /* 0.25 a second */
 #define CG_MOST_HELD_DOWN (30 * CG_FX_POINT)
 
-static inline int cg_fx_is_trained(const cg_fx_battery *battery, int sensor, int32_t reading)
+static inline bool cg_fx_is_trained(const cg_fx_battery *battery, int sensor, int32_t reading)
 {
     return CG_READ(battery->trained, 2 * sensor) < reading &&
            reading <= CG_READ(battery->trained, 2 * sensor + 1);
@@ -31,7 +31,7 @@ static inline int32_t cg_fx_ceiling(const cg_fx_battery *battery, const cg_fusio
 
 /* At each sample. `is_start` lets the display jump: at power-on, and when the SOC is set. */
 static inline void cg_fx_show(const cg_fx_battery *battery, cg_fusion_state *state,
-                              const cg_input *in, int32_t current_ua, int is_start)
+                              const cg_input *in, int32_t current_ua, bool is_start)
 {
     const int32_t headroom_uv = cg_most(in->voltage_uv - battery->empty_uv, 0);
     const int32_t held_down =

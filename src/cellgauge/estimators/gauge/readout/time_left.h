@@ -17,11 +17,11 @@ static inline void cg_follow_load(const cg_battery *battery, cg_fusion_state *st
     const float minute_a = state->mean_a[CG_OVER_60_S], longer_a = state->mean_a[CG_OVER_400_S];
     const float recent_a =
         tick_s > CG_LEAST_SLEEP_S ? state->mean_a[CG_OVER_10_S] : cg_min(minute_a, longer_a);
-    const int recharging = minute_a > battery->charging_a && longer_a > battery->charging_a;
+    const bool recharging = minute_a > battery->charging_a && longer_a > battery->charging_a;
     const float above = state->charge_percent - state->cut_off_percent;
-    const int outlived =
+    const bool outlived =
         above < -CG_OUTLIVED_PERCENT && state->mean_a[CG_OVER_10_S] < -battery->rest_a;
-    const int is_near =
+    const bool is_near =
         cg_abs(state->mean_a[CG_OVER_10_S] - minute_a) < CG_STEADY_SHARE * cg_abs(minute_a);
     const float held_s = state->steady_s + cg_min(tick_s, CG_MOST_STEADY_TICK_S);
 
@@ -98,7 +98,8 @@ static inline void cg_forecast(const cg_battery *battery, cg_fusion_state *state
 
     cg_follow_load(battery, state);
     state->empty_percent = cg_empty_percent(battery, state, temperature);
-    state->time_to_empty_s = state->time_to_full_s = CG_ABSENT;
+    state->time_to_empty_s = CG_ABSENT;
+    state->time_to_full_s = CG_ABSENT;
     if (cg_is_charging(battery, state) && state->load_a <= 0.0f) {
         const float missing = (100.0f - state->charge_percent) * per_percent;
 

@@ -19,15 +19,15 @@ static inline void cg_fx_follow_load(const cg_fx_battery *battery, cg_fusion_sta
                   longer_ua = state->mean_ua[CG_OVER_400_S].rounded;
     const int32_t recent_ua = tick_ms > CG_LEAST_SLEEP_MS ? state->mean_ua[CG_OVER_10_S].rounded
                                                           : cg_least(minute_ua, longer_ua);
-    const int recharging = cg_least(minute_ua, longer_ua) > battery->charging_ua;
+    const bool recharging = cg_least(minute_ua, longer_ua) > battery->charging_ua;
     const int32_t above = state->charge_percent.rounded - state->cut_off_percent;
-    const int outlived =
+    const bool outlived =
         above < -CG_OUTLIVED && state->mean_ua[CG_OVER_10_S].rounded < -battery->rest_ua;
-    const int is_near =
+    const bool is_near =
         cg_wide_product(cg_distance(state->mean_ua[CG_OVER_10_S].rounded, minute_ua),
                         CG_STEADY_PARTS) < cg_distance(minute_ua, 0);
     const int32_t held_ms = state->steady_ms + cg_fx_later_ms(0, tick_ms, CG_MOST_STEADY_TICK_MS);
-    int is_new;
+    bool is_new;
 
     state->steady_ms = is_near ? cg_least(held_ms, CG_LEAST_STEADY_MS) : 0;
     if (recharging || outlived || above > CG_REFILLED) {
@@ -115,7 +115,7 @@ static inline int32_t cg_fx_seconds_to_full(const cg_fx_battery *battery,
 static inline void cg_fx_forecast(const cg_fx_battery *battery, cg_fusion_state *state,
                                   const cg_fx_span *temperature, uint32_t tick_ms, int32_t capacity)
 {
-    int filling;
+    bool filling;
     int32_t points;
     int64_t charge_uas;
 
@@ -127,7 +127,8 @@ static inline void cg_fx_forecast(const cg_fx_battery *battery, cg_fusion_state 
                            cg_most(state->empty_percent, state->cut_off_percent);
     charge_uas =
         cg_wide_apply(cg_wide_scale(points, (uint32_t)capacity, 29), &battery->uas_per_point);
-    state->seconds_to_empty = state->seconds_to_full = CG_ABSENT;
+    state->seconds_to_empty = CG_ABSENT;
+    state->seconds_to_full = CG_ABSENT;
     if (filling) {
         state->seconds_to_full =
             cg_least(cg_fx_seconds_to_full(battery, state, temperature, charge_uas), CG_LONGEST_S);
