@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -24,7 +26,7 @@ SLOW_STEPS = 5
 
 
 @dataclass(frozen=True)
-class _Point:
+class Point:
     parameters: Floats
     mse: float
     penalty: float
@@ -34,34 +36,56 @@ class _Point:
         return self.mse + self.penalty
 
 
+class Squares(Protocol):
+    """A least-squares problem. Both are means over its rows."""
+
+    def mse(self, parameters: Floats) -> float: ...
+
+    def normal_equations(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """JᵀJ and Jᵀr."""
+
+
 class LevenbergMarquardt:
-    """Solves (JᵀJ + decay + μI) · step = −gradient, never holding more than a block of J."""
+    """For a tanh network, never holding more than a block of its Jacobian."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self._blocks = Blocks(problem, settings.hidden)
-        self._decay = decay_rates(self._blocks.size, self._blocks.width, settings.weight_decay)
-        self._tol = settings.tol
+        blocks = Blocks(problem, settings.hidden)
+        decay = decay_rates(blocks.size, blocks.width, settings.weight_decay)
+        self._descent = Descent(blocks, decay, settings.tol)
 
     def run(self, start: Floats, progress: Progress, rng: np.random.Generator) -> None:
+        for point in self._descent.points(start):
+            if not progress.record(point.parameters, point.mse, point.penalty):
+                return
+
+
+@dataclass(frozen=True)
+class Descent:
+    """Solves (JᵀJ + decay + μI) · step = −gradient, until the loss falls by less than `tol`."""
+
+    squares: Squares
+    decay: Floats
+    tol: float
+
+    def points(self, start: Floats) -> Iterator[Point]:
         point, damping, slow_steps = self._evaluate(start), FIRST_DAMPING, 0
         while damping < MAX_DAMPING and slow_steps < SLOW_STEPS:
             previous = point
             point, damping = self._descend(point, damping)
-            if not progress.record(point.parameters, point.mse, point.penalty):
-                return
-            slow = previous.loss - point.loss < self._tol * previous.loss
+            yield point
+            slow = previous.loss - point.loss < self.tol * previous.loss
             slow_steps = slow_steps + 1 if slow else 0
 
-    def _evaluate(self, parameters: Floats) -> _Point:
-        return _Point(parameters, self._blocks.mse(parameters), float(self._decay @ parameters**2))
+    def _evaluate(self, parameters: Floats) -> Point:
+        return Point(parameters, self.squares.mse(parameters), float(self.decay @ parameters**2))
 
-    def _descend(self, point: _Point, damping: float) -> tuple[_Point, float]:
+    def _descend(self, point: Point, damping: float) -> tuple[Point, float]:
         """Raise the damping until a step lowers the loss; stay put if none does."""
-        curvature, gradient = self._blocks.normal_equations(point.parameters)
-        gradient = gradient + self._decay * point.parameters
+        curvature, gradient = self.squares.normal_equations(point.parameters)
+        gradient = gradient + self.decay * point.parameters
         growth = 2.0
         while damping < MAX_DAMPING:
-            step = _solve(curvature + np.diag(self._decay + damping), -gradient)
+            step = _solve(curvature + np.diag(self.decay + damping), -gradient)
             if step is not None:
                 trial = self._evaluate(point.parameters + step)
                 if trial.loss < point.loss:

@@ -1,0 +1,225 @@
+"""Lives: weeks in a product, spliced from measured runs and read through another board.
+
+A life is one power-on. Discharges and charges follow each other, joined where their SOC is equal,
+so the voltage steps a little at a join. The first cycle is not scored.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from cellgauge.arrays import Floats
+from cellgauge.dataset.cell import Cell
+from cellgauge.dataset.runs import SOC, SPLIT, Run, column
+from cellgauge.dataset.scenarios import Case
+from cellgauge.logs import table as col
+
+# Columns of a life: the cycle's number, whether it is charging, and the true capacity over a new
+# cell's. Like the label, no estimator is given them.
+CYCLE, CHARGING, HEALTH = "cycle", "charging", "true_health_percent"
+_STEP_S = "step_s"
+_TEMPERATURES = [col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE]
+
+# A smaller turn of the SOC is braking or a pulse, and not the end of a discharge.
+TURN_PERCENT = 15.0
+# A leg must come this near to full, and reach this far down, to take part in a life.
+NEARLY_FULL_PERCENT, DEEP_PERCENT = 97.0, 55.0
+SHALLOW_PERCENT = (40.0, 70.0)
+MILD_C = 18.0
+OFF_S = 4 * 3600.0
+SPARSE_S = 60.0
+# Of the top voltage, at the load's peaks: 150 mV on lithium-ion.
+WIRES_SHARE = 0.036
+ADC_ERROR, SHUNT_ERROR, OFFSET_C_RATE, THERMISTOR_ERROR_C = 0.01, 0.03, 0.01, 8.0
+OLD_HEALTH = 0.8
+
+
+@dataclass(frozen=True)
+class Legs:
+    """Stretches of labelled runs, in which the SOC falls from full or rises to it."""
+
+    discharges: tuple[pd.DataFrame, ...]
+    charges: tuple[pd.DataFrame, ...]
+
+    @classmethod
+    def of(cls, runs: Iterable[Run], *splits: int) -> Legs:
+        """Characterisation tests give none."""
+        used = (run for run in runs if run.role not in ("ocv", "pulse", "capacity"))
+        legs = [leg for run in used for leg in _legs(run.table, splits)]
+        falls = [leg[SOC].iloc[0] > leg[SOC].iloc[-1] for leg in legs]
+        return cls(
+            tuple(leg for leg, down in zip(legs, falls, strict=True) if down),
+            tuple(leg for leg, down in zip(legs, falls, strict=True) if not down),
+        )
+
+    def mild(self) -> Legs:
+        """Those at room temperature or above, where there are any."""
+
+        def some(legs: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, ...]:
+            cold = (leg.filter(_TEMPERATURES).median().min() < MILD_C for leg in legs)
+            return tuple([leg for leg, out in zip(legs, cold, strict=True) if not out] or legs)
+
+        return Legs(some(self.discharges), some(self.charges))
+
+
+def _legs(table: pd.DataFrame, splits: Sequence[int]) -> Iterator[pd.DataFrame]:
+    names = [col.VOLTAGE, col.CURRENT, *_TEMPERATURES, *col.cell_voltage_columns(table), SOC]
+    steps_s = table[col.TIME].diff().fillna(1.0)
+    known = table[SOC].notna() & table[SPLIT].isin(splits)
+    for _, rows in table[known].groupby((~known).cumsum()[known]):
+        for first, last in pairwise(_turns(column(rows, SOC))):
+            leg = rows.iloc[first + (first > 0) : last + 1].filter(names)
+            if leg[SOC].max() > NEARLY_FULL_PERCENT and leg[SOC].min() < DEEP_PERCENT:
+                yield leg.assign(**{_STEP_S: steps_s})
+
+
+def _turns(soc_percent: Floats) -> list[int]:
+    """The first row, and each row at which the SOC has gone furthest before it turns."""
+    turns, start = [0], 0
+    while True:
+        ahead = soc_percent[start:]
+        moved = np.flatnonzero(np.abs(ahead - ahead[0]) > TURN_PERCENT)
+        if not moved.size:
+            return turns
+        progress = ahead * np.sign(ahead[moved[0]] - ahead[0])
+        back = np.maximum.accumulate(progress) - progress > TURN_PERCENT
+        start += int(np.argmax(progress[: np.argmax(np.append(back, True))]))
+        turns.append(start)
+
+
+@dataclass(frozen=True)
+class Splicer:
+    """Makes each of LIVES. Without measured charges, the device is off whenever it charges."""
+
+    legs: Legs
+    cell: Cell
+    soc_basis: Literal["rated", "present"]
+    cycles: int = 12
+    first_leg: int = 0
+
+    def cases(self, life: str) -> list[Case]:
+        """Empty where there is no discharge to splice."""
+        tables = LIVES[life](self) if self.legs.discharges else ()
+        return [Case(f"the life `{life}`", _timed(table)) for table in tables]
+
+    @cached_property
+    def plain(self) -> pd.DataFrame:
+        return self.spliced(self.legs.mild(), self.cycles)
+
+    @cached_property
+    def wires_ohm(self) -> float:
+        peak_a = self.plain[col.CURRENT].abs().quantile(0.99)
+        return float(WIRES_SHARE * self.cell.voltage_max_v / peak_a)
+
+    def spliced(
+        self, legs: Legs, cycles: int, low_percent: float = 0.0, high_percent: float = np.inf
+    ) -> pd.DataFrame:
+        parts = []
+        for cycle in range(cycles):
+            down, up = (
+                own[(self.first_leg + cycle) % len(own)] if own else None
+                for own in (legs.discharges, legs.charges)
+            )
+            assert down is not None
+            bottom = max(low_percent, *(leg[SOC].min() for leg in (down, up) if leg is not None))
+            first, last = (np.argmax(down[SOC] <= end) for end in (high_percent, bottom))
+            parts.append(down.iloc[first : last + 1].assign(**{CYCLE: cycle, CHARGING: False}))
+            if up is not None:
+                up = up[up[SOC].between(bottom, high_percent)]
+                parts.append(up.assign(**{CYCLE: cycle, CHARGING: True}))
+        life = pd.concat(parts, ignore_index=True).assign(**{HEALTH: 100.0})
+        return life if legs.charges else _unplugged(life)
+
+    def aged(self, life: pd.DataFrame, wear: float | pd.Series) -> pd.DataFrame:
+        """At a wear of 1 the same voltages come with less current, and the resistance has grown."""
+        health = 1 - (1 - OLD_HEALTH) * wear
+        rated = 100 - (100 - life[SOC]) * health
+        changed = {col.CURRENT: life[col.CURRENT] * health, HEALTH: 100 * health}
+        smaller = life.assign(**changed, **({SOC: rated} if self.soc_basis == "rated" else {}))
+        return _behind(smaller, wear * self.wires_ohm / 2)
+
+
+def _timed(life: pd.DataFrame) -> pd.DataFrame:
+    timed = {col.TIME: life[_STEP_S].cumsum(), SOC: life[SOC].where(life[CYCLE] > 0)}
+    return life.assign(**timed).drop(columns=_STEP_S).reset_index(drop=True)
+
+
+def _unplugged(life: pd.DataFrame) -> pd.DataFrame:
+    on = life[~life[CHARGING]]
+    return on.assign(**{_STEP_S: on[_STEP_S].mask(on[CYCLE].diff() > 0, OFF_S)})
+
+
+def _sparse(life: pd.DataFrame) -> pd.DataFrame:
+    minutes = life.groupby(np.ceil(life[_STEP_S].cumsum() / SPARSE_S))
+    means = minutes[[*_voltages(life), col.CURRENT]].mean()
+    return minutes.last().assign(**means, **{_STEP_S: minutes[_STEP_S].sum()})
+
+
+def _voltages(life: pd.DataFrame) -> list[str]:
+    return [col.VOLTAGE, *col.cell_voltage_columns(life)]
+
+
+def _behind(life: pd.DataFrame, ohms: float | pd.Series) -> pd.DataFrame:
+    drop_v, cells = ohms * life[col.CURRENT], col.cell_voltage_columns(life)
+    shares = {col.VOLTAGE: 1, **dict.fromkeys(cells, 1 / max(len(cells), 1))}
+    return life.assign(**{name: life[name] + share * drop_v for name, share in shares.items()})
+
+
+def _adc(splicer: Splicer) -> Iterator[pd.DataFrame]:
+    life = splicer.plain
+    return (life.assign(**life[_voltages(life)] * (1 + sign * ADC_ERROR)) for sign in (1, -1))
+
+
+def _sensors(splicer: Splicer) -> Iterator[pd.DataFrame]:
+    life, offset_a = splicer.plain, OFFSET_C_RATE * splicer.cell.capacity_ah
+    for sign in (1, -1):
+        current_a = life[col.CURRENT] * (1 + sign * SHUNT_ERROR) + sign * offset_a
+        warmer = life.filter(_TEMPERATURES) + sign * THERMISTOR_ERROR_C
+        yield life.assign(**warmer, **{col.CURRENT: current_a})
+
+
+def _seasons(splicer: Splicer) -> list[pd.DataFrame]:
+    discharges, charges = splicer.legs.discharges, splicer.legs.charges
+    order = np.random.default_rng(0).permutation(len(discharges))
+    shuffled = Legs(tuple(discharges[index] for index in order), charges)
+    return [splicer.spliced(shuffled, 2 * splicer.cycles)]
+
+
+def _shallow(splicer: Splicer) -> list[pd.DataFrame]:
+    return [splicer.spliced(splicer.legs.mild(), 3 * splicer.cycles, *SHALLOW_PERCENT)]
+
+
+def _ageing(splicer: Splicer) -> list[pd.DataFrame]:
+    life = replace(splicer, cycles=3 * splicer.cycles).plain
+    return [splicer.aged(life, life[CYCLE] / life[CYCLE].max())]
+
+
+def _swapped(splicer: Splicer) -> list[pd.DataFrame]:
+    life, half = splicer.plain, splicer.cycles // 2
+    # The old battery goes out empty, and the new one comes in full.
+    life = life[~(life[CHARGING] & (life[CYCLE] == half - 1))]
+    is_new = life[CYCLE] >= half
+    life = life.assign(**{_STEP_S: life[_STEP_S].mask(is_new.astype(int).diff() > 0, OFF_S)})
+    return [splicer.aged(life, 1.0 - is_new)]
+
+
+LIVES: dict[str, Callable[[Splicer], Iterable[pd.DataFrame]]] = {
+    "plain": lambda splicer: [splicer.plain],
+    "seasons": _seasons,
+    "shallow": _shallow,
+    "unplugged": lambda splicer: [_unplugged(splicer.plain)],
+    "sparse": lambda splicer: [_sparse(splicer.plain)],
+    "wires": lambda splicer: [_behind(splicer.plain, splicer.wires_ohm)],
+    "adc": _adc,
+    "sensors": _sensors,
+    "ageing": _ageing,
+    "used": lambda splicer: [splicer.aged(splicer.plain, 1.0)],
+    "swapped": _swapped,
+}
