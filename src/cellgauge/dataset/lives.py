@@ -25,7 +25,6 @@ from cellgauge.logs import table as col
 # cell's. Like the label, no estimator is given them.
 CYCLE, CHARGING, HEALTH = "cycle", "charging", "true_health_percent"
 _STEP_S = "step_s"
-_TEMPERATURES = [col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE]
 
 # A smaller turn of the SOC is braking or a pulse, and not the end of a discharge.
 TURN_PERCENT = 15.0
@@ -63,14 +62,17 @@ class Legs:
         """Those at room temperature or above, where there are any."""
 
         def some(legs: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, ...]:
-            cold = (leg.filter(_TEMPERATURES).median().min() < MILD_C for leg in legs)
+            cold = (column(leg, col.SURFACE_TEMPERATURE).min() < MILD_C for leg in legs)
             return tuple([leg for leg, out in zip(legs, cold, strict=True) if not out] or legs)
 
         return Legs(some(self.discharges), some(self.charges))
 
 
 def _legs(table: pd.DataFrame, splits: Sequence[int]) -> Iterator[pd.DataFrame]:
-    names = [col.VOLTAGE, col.CURRENT, *_TEMPERATURES, *col.cell_voltage_columns(table), SOC]
+    names = [col.CURRENT, col.SURFACE_TEMPERATURE, *_voltages(table), SOC]
+    # A life has one thermistor, though its runs may each have another.
+    if not col.has_values(table, col.SURFACE_TEMPERATURE):
+        table = table.assign(**{col.SURFACE_TEMPERATURE: column(table, col.AMBIENT_TEMPERATURE)})
     steps_s = table[col.TIME].diff().fillna(1.0)
     known = table[SOC].notna() & table[SPLIT].isin(splits)
     for _, rows in table[known].groupby((~known).cumsum()[known]):
@@ -181,7 +183,7 @@ def _sensors(splicer: Splicer) -> Iterator[pd.DataFrame]:
     life, offset_a = splicer.plain, OFFSET_C_RATE * splicer.cell.capacity_ah
     for sign in (1, -1):
         current_a = life[col.CURRENT] * (1 + sign * SHUNT_ERROR) + sign * offset_a
-        warmer = life.filter(_TEMPERATURES) + sign * THERMISTOR_ERROR_C
+        warmer = life[[col.SURFACE_TEMPERATURE]] + sign * THERMISTOR_ERROR_C
         yield life.assign(**warmer, **{col.CURRENT: current_a})
 
 
