@@ -7,5 +7,6 @@ Start at `runs`, which defines a prepared log, and `cell`. A log becomes a run i
     phases     charge, rest or discharge
     splits     training, validation or test; `overlap` refuses the same data on two sides
 
-`pearson` then chooses inputs, `scenarios` puts runs to a model, and `survey/` describes them.
+`pearson` then chooses inputs, `scenarios` puts runs to a model, `lives` splices them into many
+cycles, and `survey/` describes them.
 """

@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from statistics import fmean
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS
 
 
 class Recommendation(NamedTuple):
     name: str
     rmse: float
-    """The mean over the main scenarios."""
+    """As `validation_errors` gives it."""
 
 
 def mean_rmse(of_model: Mapping[str, Any], split: str) -> float | None:
@@ -22,8 +24,20 @@ def mean_rmse(of_model: Mapping[str, Any], split: str) -> float | None:
     return fmean(errors) if errors else None
 
 
+def lives_rmse(of_model: Mapping[str, Any], split: str) -> float | None:
+    rmse: float | None = of_model.get(split, {}).get("lives", {}).get("mean", {}).get("rmse")
+    return rmse
+
+
+def validation_errors(metrics: Mapping[str, Any]) -> dict[str, float]:
+    """By model. The scenarios weigh as much as the lives; either counts only if all have it."""
+    judges = (mean_rmse, lives_rmse)
+    both = {name: [judge(own, "validation") for judge in judges] for name, own in metrics.items()}
+    table = pd.DataFrame(both, dtype=float).dropna(axis="columns", how="all").dropna()
+    return {str(name): rmse for name, rmse in table.mean().dropna().items()}
+
+
 def recommend(metrics: Mapping[str, Any]) -> Recommendation | None:
     """None if the study has no validation runs: test runs must not choose."""
-    errors = {name: mean_rmse(of_model, "validation") for name, of_model in metrics.items()}
-    ranked = sorted((rmse, name) for name, rmse in errors.items() if rmse is not None)
+    ranked = sorted((rmse, name) for name, rmse in validation_errors(metrics).items())
     return Recommendation(ranked[0][1], ranked[0][0]) if ranked else None

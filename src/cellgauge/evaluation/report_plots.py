@@ -11,12 +11,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
+from cellgauge.dataset.lives import HEALTH, OFF_S
 from cellgauge.dataset.phases import PHASE_NAMES
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, column
 from cellgauge.dataset.scenarios import Case
 from cellgauge.estimators.core.model import Model
 from cellgauge.estimators.core.samples import column_for
 from cellgauge.evaluation.error_plots import ESTIMATE_COLOUR, MAX_HOURS, PHASE_COLOURS, thinned
+from cellgauge.evaluation.life_errors import LEARNT_HEALTH
 from cellgauge.evaluation.robustness import BAND
 from cellgauge.evaluation.scoring import Scored, pooled
 from cellgauge.logs.units import SECONDS_PER_HOUR
@@ -80,6 +82,37 @@ def traces(model: Model, cases: Mapping[str, Case]) -> str:
         below.set(xlabel="Time / h", ylabel="Error / points")
         above.legend(fontsize=8)
     for axes in grid.flat:
+        axes.grid(alpha=0.3)
+    return _drawn(figure)
+
+
+def life(model: Model, case: Case) -> str:
+    """The estimate along a life, its error inside the band, and any health that is learnt."""
+    answer = model.predict(case.table)
+    shown = answer.assign(label=case.table[SOC], true_health=case.table[HEALTH])
+    rows = thinned(np.arange(len(shown)))
+    time_s = case.time_s[rows]
+    # No line is drawn across the hours in which the device is off.
+    off = np.diff(time_s, prepend=0.0) >= OFF_S
+    shown, hours = shown.iloc[rows], np.where(off, np.nan, time_s / SECONDS_PER_HOUR)
+    heights = (3, 2, 1.5) if LEARNT_HEALTH in shown else (3, 2)
+    figure = Figure(figsize=(11, sum(heights)), layout="constrained")
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    panels[0].plot(hours, shown[SOC], color=ESTIMATE_COLOUR, label="estimate")
+    panels[0].plot(hours, shown["label"], "k--", lw=1, label="true")
+    panels[0].set(ylabel="SOC / %", ylim=(-3, 103))
+    panels[1].plot(hours, shown[SOC] - shown["label"], color=ESTIMATE_COLOUR, lw=1)
+    panels[1].set(ylabel="Error / points")
+    if BAND in shown:
+        band = shown[BAND].where(shown["label"].notna())
+        panels[1].fill_between(hours, -band, band, alpha=0.2, lw=0, label="95 % band")
+    if LEARNT_HEALTH in shown:
+        panels[2].plot(hours, shown[LEARNT_HEALTH], color=ESTIMATE_COLOUR)
+        panels[2].plot(hours, shown["true_health"], "k--", lw=1)
+        panels[2].set(ylabel="Health / %")
+    panels[-1].set(xlabel="Time / h")
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    for axes in panels:
         axes.grid(alpha=0.3)
     return _drawn(figure)
 

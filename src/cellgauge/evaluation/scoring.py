@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.phases import PHASE_NAMES, REST
@@ -18,10 +19,14 @@ from cellgauge.evaluation.metrics import Metrics, errors
 
 @dataclass(frozen=True)
 class Scored:
-    """A run, and the model's estimate along it from a fresh start."""
+    """A run, and the model's outputs along it from a fresh start."""
 
     run: Run
-    estimate_percent: Floats
+    answer: pd.DataFrame
+
+    @property
+    def estimate_percent(self) -> Floats:
+        return column(self.answer, SOC)
 
 
 def predict_runs(model: Model, runs: Sequence[Run]) -> list[Scored]:
@@ -32,7 +37,7 @@ def predict_runs(model: Model, runs: Sequence[Run]) -> list[Scored]:
         estimate = answer["soc_percent"].to_numpy()
         if not np.isfinite(estimate[answer["accepted"]]).all():
             raise CheckError(f"{model.name} gives no number on part of {run.name}.")
-        scored.append(Scored(run, estimate))
+        scored.append(Scored(run, answer))
     return scored
 
 

@@ -22,6 +22,8 @@ from cellgauge.files import replacing_file, replacing_folder, write_json
 from cellgauge.study.folder import Study, made_by
 from cellgauge.study.store import prepared_runs, training_of
 
+HELD_OUT = (VALIDATION, TEST)
+
 
 def features(study: Study) -> None:
     """Show the Pearson table, and the choice that networks with `inputs: auto` make from it."""
@@ -68,6 +70,8 @@ def train(study: Study, name: str) -> None:
 
 def evaluate(study: Study) -> None:
     from cellgauge.evaluation.error_plots import plot_model
+    from cellgauge.evaluation.life_errors import life_errors, splicer_of
+    from cellgauge.evaluation.readout_errors import readout_errors
     from cellgauge.evaluation.robustness import scenario_errors
     from cellgauge.evaluation.scoring import by_run, by_split, predict_runs
 
@@ -78,13 +82,21 @@ def evaluate(study: Study) -> None:
             with located(f"{study.params_file}: models.{name}"):
                 scored = predict_runs(study.model(name), runs)
             metrics[name], run_metrics[name] = by_split(scored), by_run(scored)
+            for split in HELD_OUT:
+                if readouts := readout_errors(scored, split, study.params.cell):
+                    metrics[name].setdefault(SPLIT_NAMES[split], {}).update(readouts)
             plot_model(f"{name} on {study.title}", scored, plots / f"{name}.png")
     models = {name: study.model(name) for name in study.params.models}
-    for split, scenario in product((VALIDATION, TEST), SCENARIOS):
+    for split, scenario in product(HELD_OUT, SCENARIOS):
         made = list(cases(scenario, runs, split, study.params.cell))
         for name, model in models.items():
             if figures := scenario_errors(model, made):
                 metrics[name][SPLIT_NAMES[split]].setdefault("scenarios", {})[scenario] = figures
+    # Rows drawn at random hold no stretch to splice.
+    for split in HELD_OUT if study.params.split.by != "row" else ():
+        splicer = splicer_of(runs, split, study.params.cell, study.params.labels.basis)
+        for name, lives in life_errors(models, splicer).items():
+            metrics[name][SPLIT_NAMES[split]]["lives"] = lives
     write_json(study.report("metrics.json"), metrics)
     write_json(study.report("runs.json"), run_metrics)
     tests = [{"model": name, **m.get("test", {}).get("all", {})} for name, m in metrics.items()]

@@ -9,13 +9,15 @@ from typing import Any
 import jinja2
 
 from cellgauge import __version__
+from cellgauge.dataset.lives import LIVES
 from cellgauge.dataset.runs import TEST, TRAIN, Run, has_labels
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS, SCENARIOS, cases
 from cellgauge.dataset.survey.coverage import shortfalls
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.model import Model
 from cellgauge.evaluation import report_plots
-from cellgauge.evaluation.recommendation import mean_rmse, recommend
+from cellgauge.evaluation.life_errors import case_errors, splicer_of
+from cellgauge.evaluation.recommendation import lives_rmse, mean_rmse, recommend, validation_errors
 from cellgauge.evaluation.robustness import scenario_errors
 from cellgauge.evaluation.scoring import predict_runs
 from cellgauge.export.bundle import read_manifest
@@ -25,15 +27,16 @@ from cellgauge.study.folder import Study, json_made_by, made_by
 from cellgauge.study.store import load_index, prepared_runs
 
 SIZED_ON = "cortex-m4f"
+TEST_TABLES = ("scenarios", "lives", "display", "time_to_empty", "time_to_full")
 
 
 def report(study: Study) -> None:
     metrics, runs = json_made_by("evaluate", study.report("metrics.json")), prepared_runs(study)
     models = {name: study.model(name) for name in metrics}
     flash_bytes, compiler = _flash(study, models)
-    rows = sorted(
-        (_row(study, m, metrics[name], flash_bytes) for name, m in models.items()), key=_rank
-    )
+    judged = validation_errors(metrics)
+    ranked = sorted(models, key=lambda name: (judged.get(name, 0.0), name))
+    rows = [_row(study, models[name], metrics[name], flash_bytes) for name in ranked]
     chosen = recommend(metrics)
     shown = models[chosen.name if chosen else next(iter(study.params.models))]
     sizes = {r["name"]: (r["flash"] or r["numbers"], r["test"]) for r in rows if r["test"]}
@@ -54,6 +57,8 @@ def report(study: Study) -> None:
         size_picture=sizes
         and report_plots.error_against_size(sizes, chosen.name if chosen else "", size_label),
         **_pictures(shown, runs),
+        lives=[life for life in LIVES if any(life in row["lives"] for row in rows)],
+        **_worst_life(shown, runs, metrics[shown.name].get("test", {}).get("lives", {})),
         features=json_made_by("features", study.report("features.json")),
         cell_model=cell_model,
         cell_picture=report_plots.data_uri(read_bytes(study.report("cell_model.png"))),
@@ -68,6 +73,7 @@ def _template() -> jinja2.Template:
     loader = jinja2.PackageLoader(__package__)
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
     environment.filters["two"] = lambda value: "–" if value is None else f"{value:.2f}"
+    environment.filters["share"] = lambda value: "–" if value is None else f"{100 * value:.0f} %"
     environment.filters["grouped"] = lambda value: "–" if value is None else f"{value:,}"
     return environment.get_template("report.html.j2")
 
@@ -95,15 +101,22 @@ def _row(study: Study, model: Model, metrics: Any, flash_bytes: dict[str, int]) 
         "flash": flash_bytes.get(model.name),
         "validation": mean_rmse(metrics, "validation"),
         "test": mean_rmse(metrics, "test"),
-        "scenarios": metrics.get("test", {}).get("scenarios", {}),
+        "validation_lives": lives_rmse(metrics, "validation"),
+        **{key: metrics.get("test", {}).get(key, {}) for key in TEST_TABLES},
         "verified": [
             ENGINE_NAMES[name] for name, verdict in verdicts.items() if verdict["verified"]
         ],
     }
 
 
-def _rank(row: dict[str, Any]) -> tuple[float, str]:
-    return row["validation"] or 0.0, row["name"]
+def _worst_life(model: Model, runs: Sequence[Run], lives: dict[str, Any]) -> dict[str, Any]:
+    if not lives:
+        return {}
+    life = max((life for life in LIVES if life in lives), key=lambda life: lives[life]["rmse"])
+    made = splicer_of(runs, TEST, model.cell, model.soc_basis).cases(life)
+    scored = ((own["rmse"], case) for case in made for _, own in case_errors({"": model}, case))
+    _, case = max(scored, key=lambda pair: pair[0])
+    return {"worst_life": life, "life_picture": report_plots.life(model, case)}
 
 
 def _pictures(model: Model, runs: Sequence[Run]) -> dict[str, str]:

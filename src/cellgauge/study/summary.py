@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from cellgauge import terminal
+from cellgauge.evaluation.recommendation import lives_rmse
 from cellgauge.export.bundle import read_manifest
 from cellgauge.study.folder import Study, json_made_by
 
@@ -16,17 +17,21 @@ def summary(study: Study) -> None:
     scenarios = [
         s for s in SHOWN_SCENARIOS if any(s in t.get("scenarios", {}) for t in tests.values())
     ]
+    lives = {name: lives_rmse(metrics.get(name, {}), "test") for name in tests}
+    more = ["lives"] if any(rmse is not None for rmse in lives.values()) else []
     rows = []
     for name, test in tests.items():
         figures = [test.get("all", {}).get(key) for key in TEST_COLUMNS.values()]
         figures += [
             test.get("scenarios", {}).get(scenario, {}).get("rmse") for scenario in scenarios
         ]
+        figures += [lives[name]] if more else []
         rows.append([name, study.model(name).parameter_count(), *figures, _verified(study, name)])
     terminal.say(
         f"\n{study.title}: test errors in SOC points, over all rows and as RMSE by scenario"
+        + (" and over the lives" if more else "")
     )
-    terminal.show_table(["model", "numbers", *TEST_COLUMNS, *scenarios, "verified"], rows)
+    terminal.show_table(["model", "numbers", *TEST_COLUMNS, *scenarios, *more, "verified"], rows)
     places = {
         "Report": study.report("report.html"),
         "Models": study.root / "models",

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cellgauge import __version__, terminal
-from cellgauge.evaluation.recommendation import recommend
+from cellgauge.evaluation.recommendation import lives_rmse, recommend
 from cellgauge.export.bundle import MANIFEST
 from cellgauge.export.targets.check import recorded_figures
 from cellgauge.files import read_bytes, write_json
@@ -113,6 +113,8 @@ def _record(study: Study, recorder: _Recorder, metrics: Mapping[str, Any]) -> st
         client.set_terminated(child)
     tests = {name: figures.get("test", {}).get("all", {}) for name, figures in metrics.items()}
     recorder.metrics(parent, {"test_mae": {name: test.get("mae") for name, test in tests.items()}})
+    lives = {name: lives_rmse(figures, "test") for name, figures in metrics.items()}
+    recorder.metrics(parent, {"test_lives_rmse": lives})
     client.log_artifact(parent, study.params_file)
     for report in (
         "metrics.json",
