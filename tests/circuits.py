@@ -47,6 +47,16 @@ def drive(seed, seconds=3300):
     return np.repeat(np.random.default_rng(seed).uniform(-5, 1, seconds // 10).round(3), 10)
 
 
+def linear_cycle(period_s=10.0, temperature_c=25.0, lowest=10, charge=True):
+    """From full down to `lowest` at 1C and back at C/2, with 3.2 V + 10 mV a point."""
+    points = 100 - lowest
+    rows = round(36 * points / period_s)
+    current_a = np.repeat([0.0, -2.0, 1.0], [1, rows, 2 * rows * charge])
+    soc = 100 + np.cumsum(current_a) * period_s / 72
+    time_s = period_s * np.arange(len(soc))
+    return log_of(time_s, 3.2 + soc / 100, current_a, temperature_c).assign(soc_percent=soc)
+
+
 def run_of(log, role="train", split=0, name=None):
     table = log.assign(phase=phase_of(log["current_ampere"], CELL.rest_current_a), split=split)
     return Run(name or f"{role} {log['voltage_volt'].sum()}", "cell", role, table)

@@ -49,6 +49,25 @@ def test_a_linear_cell_is_learnt(finished):
     assert metrics["plain"]["test"]["all"]["mae"] < 0.3
 
 
+def test_the_closing_table_gives_the_mean_over_the_test_lives(finished, capsys):
+    lives = json.loads((finished / "reports" / "metrics.json").read_text())["plain"]["test"][
+        "lives"
+    ]
+    assert run_cli("stage", "summary", "--study", finished) == 0
+    lines = {
+        words[0]: words for words in map(str.split, capsys.readouterr().out.split("\n")) if words
+    }
+    assert lines["plain"][lines["model"].index("lives")] == f"{lives['mean']['rmse']:.2f}"
+
+
+def test_a_study_split_by_row_runs_without_lives(study):
+    edit(study, "by: run", "by: row")
+    for stage in ("prepare", "evaluate", "report", "summary"):
+        assert run_cli("stage", stage, "--study", study) == 0
+    assert "lives" not in (study / "reports" / "metrics.json").read_text()
+    assert "lives" not in (study / "reports" / "report.html").read_text(encoding="utf-8")
+
+
 def test_the_same_seed_gives_the_same_model_and_another_seed_does_not(study):
     first = (study / "models" / "plain.json").read_bytes()
     assert retrain(study) == first
@@ -85,6 +104,9 @@ def test_mlflow_gets_one_parent_with_a_child_per_model_however_often_it_is_told(
     assert len(child.data.tags["data_hash"]) == 64
     assert child.data.params["hidden"] == "2"
     assert child.data.metrics["test.all.mae"] < 0.3
+    assert child.data.metrics["validation.lives.plain.rmse"] < 0.5
+    lives_rmse = runs["Linear cell"].data.metrics["test_lives_rmse.plain"]
+    assert lives_rmse == child.data.metrics["test.lives.mean.rmse"]
     assert curve[-1].value < curve[0].value
     assert {"export/c", "export/plain.onnx"} <= files
 
