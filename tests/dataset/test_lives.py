@@ -52,7 +52,6 @@ def test_the_label_follows_the_charge_across_the_joins(name):
     assert uncounted_points(life).max() < 0.6
 
 
-@pytest.mark.xfail(reason="`sparse` averages rows, whatever their steps", strict=False)
 def test_a_sparse_life_keeps_the_charge_of_rows_with_unequal_steps():
     current_a, step_s = np.tile([[-10.0, -1.0], [1.0, 9.0]], 340)
     soc = 100 + np.cumsum(current_a * step_s) / 72

@@ -159,9 +159,10 @@ def _unplugged(life: pd.DataFrame) -> pd.DataFrame:
 
 
 def _sparse(life: pd.DataFrame) -> pd.DataFrame:
-    minutes = life.groupby(np.ceil(life[_STEP_S].cumsum() / SPARSE_S))
-    means = minutes[[*_voltages(life), col.CURRENT]].mean()
-    return minutes.last().assign(**means, **{_STEP_S: minutes[_STEP_S].sum()})
+    minute, names = np.ceil(life[_STEP_S].cumsum() / SPARSE_S), [*_voltages(life), col.CURRENT]
+    steps_s = life[_STEP_S].groupby(minute).sum()
+    sums = life[names].mul(life[_STEP_S], axis=0).groupby(minute).sum()
+    return life.groupby(minute).last().assign(**sums.div(steps_s, axis=0), **{_STEP_S: steps_s})
 
 
 def _voltages(life: pd.DataFrame) -> list[str]:

@@ -41,6 +41,14 @@ SOC_OUTPUT = Output("soc_percent", "soc_centipercent", 100, "The raw SOC, 0 to 1
 
 
 @dataclass(frozen=True)
+class Command:
+    """`function(constants, state)`, which a program may call between steps. C has it by its name."""
+
+    function: Callable[[Any, State], None]
+    meaning: str
+
+
+@dataclass(frozen=True)
 class Kernel:
     """`step(constants, state, sample)`. In C these are `cg_<kind>_step` and the struct `cg_<kind>`.
 
@@ -52,6 +60,9 @@ class Kernel:
     constants: Any
     state: StateTable
     outputs: tuple[Output, ...] = (SOC_OUTPUT,)
+    commands: tuple[Command, ...] = ()
+    finds_swaps: bool = False
+    """After a gap the step finds a charge or a swap by itself, so no saved state is stale."""
 
     def start(self, initial_soc_percent: float | None = None) -> State:
         state = np.zeros(1, self.state.dtype())[0]

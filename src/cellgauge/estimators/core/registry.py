@@ -10,6 +10,7 @@ from cellgauge.errors import suggestion
 
 # Each has a module `<folder>/<kind>.py`, which defines the classes `<Kind>` and `<Kind>Settings`.
 KINDS = {
+    "adaptive": "gauge.adaptive",
     "gauge": "gauge",
     "voltage_gauge": "gauge",
     "network": "network",

@@ -54,6 +54,9 @@ class StateTable:
         """With more slots at its end. Code for this table also runs on that one."""
         return StateTable(name, (*self.slots, *slots), (*self.extends, self.name))
 
+    def without(self, name: str, *left_out: str) -> StateTable:
+        return StateTable(name, tuple(slot for slot in self.slots if slot.name not in left_out))
+
     def changed(self, name: str, **fields: Any) -> StateTable:
         """For a slot whose bounds or count depend on the model."""
         index = [slot.name for slot in self.slots].index(name)

@@ -39,7 +39,8 @@ static inline float cg_gauge_sense(const cg_gauge *gauge, cg_gauge_state *state,
     if (cg_has_started(state) && cg_is_full(&gauge->taper, &state->charging_ms, in)) {
         state->is_full = 1.0f;
     }
-    share = cg_gather(state, in, 1.0f, moved);
+    cg_carry(state, 1.0f, moved);
+    share = cg_gather(state, in);
     state->mean_v[CG_OVER_10_S] += share * (voltage_v - state->mean_v[CG_OVER_10_S]);
     state->mean_a[CG_OVER_10_S] += share * (current_a - state->mean_a[CG_OVER_10_S]);
     return moved;
@@ -97,11 +98,11 @@ static inline void cg_gauge_step(const cg_gauge *gauge, cg_gauge_state *state, c
         state->health_percent +=
             moved / (moved + CG_HEALTH_MEMORY_PERCENT) *
             (gauge->new_health_percent / (1.0f + state->count_gain_error) - state->health_percent);
-        cg_forecast(&gauge->battery, state, &temperature);
-        cg_restart(state);
+        cg_forecast(&gauge->battery, state, &temperature, in->current_a, 0.0f);
+        cg_restart_filter(state);
         state->is_full = 0.0f;
     }
-    cg_show(&gauge->battery, state, in, in->current_a, is_start);
+    cg_show(&gauge->battery, state, in, in->current_a, is_start, 0.0f);
     state->stage = CG_RUNNING;
     state->soc_percent = 100.0f - (100.0f - state->charge_percent) * cg_held_share(gauge, state);
 }

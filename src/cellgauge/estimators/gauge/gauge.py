@@ -121,7 +121,8 @@ def _sense(constants: Constants, state: State, sample: Sample) -> float:
         voltage_v -= quick_ohm * sample.current_a
     if state.has_started and is_full(constants.taper, state, sample):
         state.is_full = 1.0
-    share = windows.gather(state, sample, 1.0, moved)
+    filtering.carry(state, 1.0, moved)
+    share = windows.gather(state, sample)
     state.mean_v[OVER_10_S] += share * (voltage_v - state.mean_v[OVER_10_S])
     state.mean_a[OVER_10_S] += share * (current_a - state.mean_a[OVER_10_S])
     return float(moved)
@@ -173,10 +174,10 @@ def step(
         state.health_percent += share * (
             constants.new_health_percent / (1 + state.count_gain_error) - state.health_percent
         )
-        time_left.forecast(constants.battery, state, sample.temperature_c)
-        windows.restart(state)
+        time_left.forecast(constants.battery, state, sample.temperature_c, sample.current_a, 0.0)
+        filtering.restart(state)
         state.is_full = 0.0
-    display.show(constants.battery, state, sample, sample.current_a, is_start)
+    display.show(constants.battery, state, sample, sample.current_a, is_start, 0.0)
     state.stage, state.soc_percent = (
         RUNNING,
         100 - (100 - state.charge_percent) * _held_share(constants, state),
@@ -199,7 +200,7 @@ def survey(constants: Constants, state: State, samples: Samples, table: Floats) 
                 state.is_full > 0,
                 table[updates],
             )
-            windows.restart(state)
+            filtering.restart(state)
             updates, state.is_full = updates + 1, 0.0
     return updates
 

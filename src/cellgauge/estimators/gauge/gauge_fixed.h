@@ -79,10 +79,10 @@ static inline void cg_fx_gauge_update(const cg_fx_gauge *gauge, cg_gauge_state *
     cg_wide_approach(&state->health, cg_times(gauge->new_health, capacity, 29),
                      cg_wide_share(moved, moved + CG_HEALTH_MEMORY));
     state->health_centipercent = cg_times(state->health.rounded, 10000, 28);
-    cg_fx_forecast(battery, state, temperature, tick_ms, capacity);
+    cg_fx_forecast(battery, state, temperature, tick_ms, capacity, in->current_ua, 0);
     /* In Q30, a millisecond of the 2^28 over which it fades is 4. */
     state->started_at_rest -= 4 * cg_fx_later_ms(0, tick_ms, state->started_at_rest / 4);
-    cg_fx_restart(state);
+    cg_fx_restart_filter(state);
     state->is_full = 0;
 }
 
@@ -120,7 +120,7 @@ static inline void cg_fx_gauge_step(const cg_fx_gauge *gauge, cg_gauge_state *st
     if (cg_fx_is_due(state)) {
         cg_fx_gauge_update(gauge, state, in, &temperature, tick_ms);
     }
-    cg_fx_show(&gauge->battery, state, in, in->current_ua, is_start);
+    cg_fx_show(&gauge->battery, state, in, in->current_ua, is_start, 0);
     state->stage = CG_RUNNING;
     state->soc = CG_FX_FULL - cg_times(CG_FX_FULL - state->charge_percent.rounded,
                                        cg_fx_gauge_held(gauge, state), 28);

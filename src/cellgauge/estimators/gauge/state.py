@@ -1,4 +1,4 @@
-"""The state that both gauges have, in floats and in integers, and their outputs.
+"""The state that the gauges have, in floats and in integers, and their outputs.
 
 Each table's order is that of the saved record, so a new slot goes at its end.
 """
@@ -17,6 +17,7 @@ from cellgauge.estimators.gauge.readout.time_left import ABSENT, LOAD_MEMORY_S, 
 from cellgauge.estimators.gauge.windows import OLDEST_S, UPDATE_S, WINDOWS
 from cellgauge.estimators.kalman import covariance
 
+_COVARIANCES = ("p01", "p02", "p11", "p12", "p22")
 _MEANS = "over 10, 60, 400 and 2000 s"
 _OUT_OF_RANGE = Slot("out_of_range", "", "", 0, 1)
 _SINCE_UPDATE = Slot("since_update_ms", "ms", "", 0, 1000 * UPDATE_S)
@@ -101,7 +102,15 @@ FIXED_FUSION_STATE = fixed_state(
     Slot("mean_uv", "uV", _MEANS, count=WINDOWS, of=WIDE_STATE),
     Slot("mean_ua", "uA", _MEANS, count=WINDOWS, of=WIDE_STATE),
     Slot("p00", "Q8", "the covariance of charge, offset and 64 gain errors", low=0, of=WIDE_STATE),
-    *(Slot(name, "Q8", of=WIDE_STATE) for name in ("p01", "p02", "p11", "p12", "p22")),
+    *(Slot(name, "Q8", of=WIDE_STATE) for name in _COVARIANCES),
+)
+
+# What the windows, the display and the forecasts need. The rest is the filter's.
+_FILTERS = ("carried_share", "moved_percent", "offset_percent_per_h", "started_at_rest")
+READOUT_STATE = FUSION_STATE.without("readout", *_FILTERS, "charge_remainder", "covariance")
+FIXED_READOUT_STATE = FIXED_FUSION_STATE.without("readout", *_FILTERS, "p00", *_COVARIANCES)
+FUSION_STATE, FIXED_FUSION_STATE = (
+    replace(table, extends=("readout",)) for table in (FUSION_STATE, FIXED_FUSION_STATE)
 )
 
 # Outputs that hang on thresholds may switch one update apart in float32, now and then.

@@ -54,7 +54,8 @@ static inline float cg_vg_sense(const cg_voltage_gauge *gauge, cg_voltage_gauge_
     } else {
         state->observer_soc_percent = cg_soc_at_ocv(&gauge->circuit.ocv, in->voltage_v);
     }
-    share = cg_gather(state, in, 1.0f - healed, change + healed * before);
+    cg_carry(state, 1.0f - healed, change + healed * before);
+    share = cg_gather(state, in);
     state->mean_v[CG_OVER_10_S] += share * (in->voltage_v - state->mean_v[CG_OVER_10_S]);
     state->mean_a[CG_OVER_10_S] += share * (state->inferred_a - state->mean_a[CG_OVER_10_S]);
     state->ripple_v[CG_OVER_10_S] += share * (ripple_v - state->ripple_v[CG_OVER_10_S]);
@@ -82,7 +83,7 @@ static inline void cg_vg_forecast(const cg_battery *battery, cg_voltage_gauge_st
     const float least_v = state->mean_v[CG_OVER_60_S] - CG_VG_MEAN_NOISE_SHARE * battery->window_v;
     const float rising_s = state->rising_s + state->since_update_ms / 1000.0f;
 
-    cg_forecast(battery, state, temperature);
+    cg_forecast(battery, state, temperature, state->inferred_a, 0.0f);
     if (state->load_a < battery->rest_a) {
         /* So small a current is lost in the voltage's noise. */
         state->time_to_empty_s = CG_ABSENT;
@@ -122,10 +123,10 @@ static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge,
         cg_correct(&gauge->noise, state, &measured, false);
         cg_place_temperature(&gauge->battery, in, &temperature);
         cg_vg_forecast(&gauge->battery, state, &temperature);
-        cg_restart(state);
+        cg_restart_filter(state);
     }
     cg_show(&gauge->battery, state, in,
-            cg_vg_shown_current_a(&gauge->battery, state, in->voltage_v), is_start);
+            cg_vg_shown_current_a(&gauge->battery, state, in->voltage_v), is_start, 0.0f);
     state->stage = CG_RUNNING;
     state->soc_percent = state->charge_percent;
 }

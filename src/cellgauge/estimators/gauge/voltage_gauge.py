@@ -112,7 +112,8 @@ def _sense(constants: Constants, state: State, sample: Sample) -> float:
         change, healed = _observe(constants.circuit, state, sample)
     else:
         state.observer_soc_percent = soc_at_ocv(constants.circuit.ocv, sample.voltage_v)
-    share = windows.gather(state, sample, 1 - healed, change + healed * before)
+    filtering.carry(state, 1 - healed, change + healed * before)
+    share = windows.gather(state, sample)
     state.mean_v[OVER_10_S] += share * (sample.voltage_v - state.mean_v[OVER_10_S])
     state.mean_a[OVER_10_S] += share * (state.inferred_a - state.mean_a[OVER_10_S])
     state.ripple_v[OVER_10_S] += share * (
@@ -136,7 +137,7 @@ def _inputs(state: State, sample: Sample) -> tuple[float, ...]:
 
 @jit
 def _forecast(battery: Battery, state: State, temperature_c: float) -> None:
-    time_left.forecast(battery, state, temperature_c)
+    time_left.forecast(battery, state, temperature_c, state.inferred_a, 0.0)
     if state.load_a < battery.rest_a:
         # So small a current is lost in the voltage's noise.
         state.time_to_empty_s = time_left.ABSENT
@@ -173,9 +174,9 @@ def step(
         )
         filtering.correct(constants.noise, state, soc_percent, trust, False)
         _forecast(constants.battery, state, sample.temperature_c)
-        windows.restart(state)
+        filtering.restart(state)
     current_a = _shown_current_a(constants.battery, state, sample.voltage_v)
-    display.show(constants.battery, state, sample, current_a, is_start)
+    display.show(constants.battery, state, sample, current_a, is_start, 0.0)
     state.stage, state.soc_percent = RUNNING, state.charge_percent
     return due
 
@@ -187,7 +188,7 @@ def survey(constants: Constants, state: State, samples: Samples, table: Floats) 
         _sense(constants, state, samples[row])
         if windows.is_due(state):
             note_update(state, row, _inputs(state, samples[row]), False, table[updates])
-            windows.restart(state)
+            filtering.restart(state)
             updates += 1
     return updates
 

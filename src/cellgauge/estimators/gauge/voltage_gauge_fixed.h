@@ -58,7 +58,8 @@ static inline void cg_fx_vg_update(const cg_fx_voltage_gauge *gauge, cg_voltage_
     cg_fx_measure(&gauge->net, inputs, &measured);
     cg_fx_correct(&gauge->noise, state, &measured, tick_ms, false);
     cg_fx_place_temperature(&gauge->battery, in, &temperature);
-    cg_fx_forecast(&gauge->battery, state, &temperature, tick_ms, cg_fx_capacity(state));
+    cg_fx_forecast(&gauge->battery, state, &temperature, tick_ms, cg_fx_capacity(state),
+                   state->observer.inferred_ua, 0);
     if (state->load_ua.rounded <= gauge->battery.rest_ua) {
         /* So small a current is lost in the voltage's noise. */
         state->seconds_to_empty = CG_ABSENT;
@@ -67,7 +68,7 @@ static inline void cg_fx_vg_update(const cg_fx_voltage_gauge *gauge, cg_voltage_
                                state->mean_uv[CG_OVER_60_S].rounded - gauge->mean_noise_uv
                            ? 0
                            : cg_fx_later_ms(state->rising_ms, tick_ms, CG_VG_LEAST_RISING_MS);
-    cg_fx_restart(state);
+    cg_fx_restart_filter(state);
 }
 
 /* The inferred current, but a discharge while the voltage leaves any doubt. */
@@ -99,7 +100,7 @@ static inline void cg_fx_voltage_gauge_step(const cg_fx_voltage_gauge *gauge,
         cg_fx_vg_update(gauge, state, in, tick_ms);
     }
     cg_fx_show(&gauge->battery, state, in, cg_fx_vg_shown_ua(gauge, state, in->voltage_uv),
-               is_start);
+               is_start, 0);
     state->stage = CG_RUNNING;
     state->soc = state->charge_percent.rounded;
 }

@@ -6,27 +6,23 @@ enum { CG_OVER_10_S, CG_OVER_60_S, CG_OVER_400_S, CG_OVER_2000_S, CG_WINDOWS };
 
 #define CG_UPDATE_MS 10000.0f
 #define CG_OLDEST_S 20000.0f
-#define CG_REST_MEMORY_MS 268435456.0f
 
-static inline bool cg_has_started(const cg_fusion_state *state)
+static inline bool cg_has_started(const cg_readout_state *state)
 {
     return state->has_started != 0.0f;
 }
 
-/* Add a sample whose SOC is `carried` * the last + `moved`. Returns its share of the means. */
-static inline float cg_gather(cg_fusion_state *state, const cg_input *in, float carried,
-                              float moved)
+/* Add a sample's time. Returns its share of the means. */
+static inline float cg_gather(cg_readout_state *state, const cg_input *in)
 {
     const float elapsed_ms = (float)cg_round(1000.0f * in->elapsed_s) * state->has_started;
 
     state->since_update_ms += elapsed_ms;
     state->counted_s += in->counted_s * state->has_started;
-    state->carried_share *= carried;
-    state->moved_percent = carried * state->moved_percent + moved;
     return state->since_update_ms > 0.0f ? elapsed_ms / state->since_update_ms : 1.0f;
 }
 
-static inline bool cg_is_due(const cg_fusion_state *state)
+static inline bool cg_is_due(const cg_readout_state *state)
 {
     return state->since_update_ms >= CG_UPDATE_MS || !cg_has_started(state);
 }
@@ -38,7 +34,7 @@ static inline float cg_share_of(float tick_s, float age_s, float time_constant_s
 }
 
 /* Move the slower of `means` towards the first. */
-static inline void cg_follow(const cg_fusion_state *state, float *means)
+static inline void cg_follow(const cg_readout_state *state, float *means)
 {
     static const float time_constants_s[CG_WINDOWS - 1] CG_TABLE = {60.0f, 400.0f, 2000.0f};
     int index;
@@ -51,14 +47,14 @@ static inline void cg_follow(const cg_fusion_state *state, float *means)
     }
 }
 
-static inline void cg_average(cg_fusion_state *state)
+static inline void cg_average(cg_readout_state *state)
 {
     cg_follow(state, state->mean_v);
     cg_follow(state, state->mean_a);
     state->uptime_s = cg_min(state->uptime_s + state->since_update_ms / 1000.0f, CG_OLDEST_S);
 }
 
-static inline float cg_maturity(const cg_fusion_state *state, float half_s)
+static inline float cg_maturity(const cg_readout_state *state, float half_s)
 {
     return state->uptime_s / (state->uptime_s + half_s);
 }
@@ -66,7 +62,7 @@ static inline float cg_maturity(const cg_fusion_state *state, float half_s)
 enum { CG_SHARED_INPUTS = 2 * CG_WINDOWS + 3 };
 
 /* Write the inputs with which both networks begin, and return the place of the next. */
-static inline float *cg_shared_inputs(const cg_fusion_state *state, const cg_input *in,
+static inline float *cg_shared_inputs(const cg_readout_state *state, const cg_input *in,
                                       float *inputs)
 {
     int window;
@@ -81,13 +77,9 @@ static inline float *cg_shared_inputs(const cg_fusion_state *state, const cg_inp
     return &inputs[CG_SHARED_INPUTS];
 }
 
-static inline void cg_restart(cg_fusion_state *state)
+static inline void cg_restart(cg_readout_state *state)
 {
     state->has_started = 1.0f;
-    state->carried_share = 1.0f;
-    state->started_at_rest =
-        cg_max(state->started_at_rest - state->since_update_ms / CG_REST_MEMORY_MS, 0.0f);
     state->since_update_ms = 0.0f;
     state->counted_s = 0.0f;
-    state->moved_percent = 0.0f;
 }

@@ -16,20 +16,14 @@ OVER_10_S, OVER_60_S, OVER_400_S, OVER_2000_S, WINDOWS = range(5)
 OLDEST_S = 20_000.0
 # Within what a 32-bit integer holds.
 LONGEST_MS = 2e9
-# Offsets drift, so what the first reading told of them fades in about three days.
-REST_MEMORY_MS = 2.0**28
 
 
 @jit
-def gather(state: State, sample: Sample, carried: float, moved: float) -> float:
-    """Add a sample whose SOC is `carried` · the last + `moved`. Returns its share of the means."""
+def gather(state: State, sample: Sample) -> float:
+    """Add a sample's time. Returns its share of the means."""
     elapsed_ms = round(min(1000 * sample.elapsed_s, LONGEST_MS)) if state.has_started else 0
     state.since_update_ms += elapsed_ms
     state.counted_s += sample.counted_s if state.has_started else 0.0
-    state.carried_share, state.moved_percent = (
-        carried * state.carried_share,
-        carried * state.moved_percent + moved,
-    )
     return float(elapsed_ms / state.since_update_ms) if state.since_update_ms > 0 else 1.0
 
 
@@ -67,6 +61,5 @@ def maturity(state: State, half_s: float) -> float:
 
 @jit
 def restart(state: State) -> None:
-    state.has_started = state.carried_share = 1.0
-    state.started_at_rest = max(state.started_at_rest - state.since_update_ms / REST_MEMORY_MS, 0.0)
-    state.since_update_ms = state.counted_s = state.moved_percent = 0.0
+    state.has_started = 1.0
+    state.since_update_ms = state.counted_s = 0.0

@@ -8,7 +8,7 @@ enum { CG_OVER_10_S, CG_OVER_60_S, CG_OVER_400_S, CG_OVER_2000_S, CG_WINDOWS };
 #define CG_OLDEST_MS 20000000L
 
 /* The time since the last update, which can be too long for a slot. */
-static inline uint32_t cg_fx_tick_ms(const cg_fusion_state *state, const cg_input *in)
+static inline uint32_t cg_fx_tick_ms(const cg_readout_state *state, const cg_input *in)
 {
     const uint32_t tick_ms = (uint32_t)state->since_update_ms + in->elapsed_ms;
 
@@ -28,7 +28,7 @@ static inline int32_t cg_fx_share_of(uint32_t new_ms, int32_t old_ms)
 }
 
 /* Add a sample to the means, and return its share of them. */
-static inline int32_t cg_fx_gather(cg_fusion_state *state, const cg_input *in, int32_t voltage_uv,
+static inline int32_t cg_fx_gather(cg_readout_state *state, const cg_input *in, int32_t voltage_uv,
                                    int32_t current_ua)
 {
     const int32_t share = cg_fx_share_of(in->elapsed_ms, state->since_update_ms);
@@ -43,13 +43,13 @@ static inline int32_t cg_fx_gather(cg_fusion_state *state, const cg_input *in, i
     return share;
 }
 
-static inline bool cg_fx_is_due(const cg_fusion_state *state)
+static inline bool cg_fx_is_due(const cg_readout_state *state)
 {
     return state->since_update_ms >= CG_UPDATE_MS || !state->has_started;
 }
 
 /* Move the averages towards their means. `more` is a third slot of means, or null. */
-static inline void cg_fx_average(cg_fusion_state *state, uint32_t tick_ms, cg_wide_state *more)
+static inline void cg_fx_average(cg_readout_state *state, uint32_t tick_ms, cg_wide_state *more)
 {
     static const int32_t time_constants_ms[3] CG_TABLE = {60000L, 400000L, 2000000L};
     int window;
@@ -70,7 +70,7 @@ static inline void cg_fx_average(cg_fusion_state *state, uint32_t tick_ms, cg_wi
 enum { CG_SHARED_INPUTS = 2 * CG_WINDOWS + 3 };
 
 /* Write the inputs with which both networks begin, and return the place of the next. */
-static inline int32_t *cg_fx_shared_inputs(const cg_fusion_state *state, const cg_input *in,
+static inline int32_t *cg_fx_shared_inputs(const cg_readout_state *state, const cg_input *in,
                                            int32_t *inputs)
 {
     int window;
@@ -85,11 +85,9 @@ static inline int32_t *cg_fx_shared_inputs(const cg_fusion_state *state, const c
     return &inputs[CG_SHARED_INPUTS];
 }
 
-static inline void cg_fx_restart(cg_fusion_state *state)
+static inline void cg_fx_restart(cg_readout_state *state)
 {
     state->has_started = 1;
-    state->carried_share = CG_WHOLE;
     state->since_update_ms = 0;
     state->counted_ms = 0;
-    state->moved_percent = 0;
 }

@@ -3,6 +3,7 @@
 #include "../windows.h"
 #include "trust_net.h"
 
+#define CG_REST_MEMORY_MS 268435456.0f
 #define CG_START_SOC 50.0f
 #define CG_START_VARIANCE 2500.0f
 #define CG_PINNED_VARIANCE 0.05f
@@ -46,6 +47,22 @@ static inline void cg_set_soc(cg_fusion_state *state, float charge_percent)
 static inline void cg_move(cg_fusion_state *state, float change_percent)
 {
     cg_accumulate_within(&state->charge_percent, &state->charge_remainder, change_percent, 100.0f);
+}
+
+/* Note a sample whose SOC is `carried` * the last + `moved`. */
+static inline void cg_carry(cg_fusion_state *state, float carried, float moved)
+{
+    state->carried_share *= carried;
+    state->moved_percent = carried * state->moved_percent + moved;
+}
+
+static inline void cg_restart_filter(cg_fusion_state *state)
+{
+    state->carried_share = 1.0f;
+    state->moved_percent = 0.0f;
+    state->started_at_rest =
+        cg_max(state->started_at_rest - state->since_update_ms / CG_REST_MEMORY_MS, 0.0f);
+    cg_restart(state);
 }
 
 static inline float cg_shares(const cg_fusion_state *state)

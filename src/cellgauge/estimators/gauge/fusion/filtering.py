@@ -9,6 +9,7 @@ from pydantic import Field
 
 from cellgauge.estimators.core.kernel import accumulate_within, clamp
 from cellgauge.estimators.core.state import State
+from cellgauge.estimators.gauge import windows
 from cellgauge.estimators.gauge.fusion.filter_pass import (
     MOST_DRIFT,
     PINNED_VARIANCE,
@@ -28,6 +29,8 @@ GIVEN_VARIANCE = 25.0
 MOST_SHARES = 6.0
 # The capacity is sought between 140 % and 40 % of the model's, the offset within C/5.
 LEAST_GAIN_ERROR, MOST_GAIN_ERROR, MOST_OFFSET_PERCENT_PER_H = -0.3, 1.5, 20.0
+# Offsets drift, so what the first reading told of them fades in about three days.
+REST_MEMORY_MS = 2.0**28
 
 Variance = Annotated[float, Field(ge=0, le=1e4)]
 
@@ -75,6 +78,20 @@ def move(state: State, change_percent: float) -> None:
     state.charge_percent, state.charge_remainder = accumulate_within(
         state.charge_percent, state.charge_remainder, change_percent, 100.0
     )
+
+
+@jit
+def carry(state: State, carried: float, moved: float) -> None:
+    """Note a sample whose SOC is `carried` · the last + `moved`."""
+    state.carried_share *= carried
+    state.moved_percent = carried * state.moved_percent + moved
+
+
+@jit
+def restart(state: State) -> None:
+    state.carried_share, state.moved_percent = 1.0, 0.0
+    state.started_at_rest = max(state.started_at_rest - state.since_update_ms / REST_MEMORY_MS, 0.0)
+    windows.restart(state)
 
 
 @jit

@@ -55,6 +55,13 @@ static inline void cg_fx_set_soc(cg_fusion_state *state, int32_t charge)
     cg_wide_store(&state->p02, 0);
 }
 
+static inline void cg_fx_restart_filter(cg_fusion_state *state)
+{
+    state->carried_share = CG_WHOLE;
+    state->moved_percent = 0;
+    cg_fx_restart(state);
+}
+
 /* In Q24. */
 static inline int32_t cg_fx_hours(int32_t ms)
 {

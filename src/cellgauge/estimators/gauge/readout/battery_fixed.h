@@ -54,7 +54,7 @@ static inline int32_t cg_fx_drop_uv(const cg_fx_battery *battery, const cg_fx_sp
                     battery->ohm_point);
 }
 
-static inline bool cg_fx_is_charging(const cg_fx_battery *battery, const cg_fusion_state *state)
+static inline bool cg_fx_is_charging(const cg_fx_battery *battery, const cg_readout_state *state)
 {
     const int32_t minute_ua = state->mean_ua[CG_OVER_60_S].rounded;
     const bool held = state->mean_uv[CG_OVER_60_S].rounded > battery->full_uv &&
@@ -62,7 +62,7 @@ static inline bool cg_fx_is_charging(const cg_fx_battery *battery, const cg_fusi
     return held || minute_ua > battery->charging_ua;
 }
 
-static inline bool cg_fx_is_steady(const cg_fusion_state *state)
+static inline bool cg_fx_is_steady(const cg_readout_state *state)
 {
     return state->steady_ms >= CG_LEAST_STEADY_MS;
 }

@@ -3,6 +3,7 @@
 
 #define CG_REST_LAG_PERCENT 3.0f
 #define CG_LEAST_CUT_OFF_PERCENT 0.01f
+#define CG_SOUND_HEADROOM_PERCENT 20.0f
 #define CG_FULL_PERCENT 98.5f
 #define CG_DISPLAY_PERCENT_PER_S 0.25f
 #define CG_POINTS_PER_HEADROOM 1.5f
@@ -14,7 +15,7 @@ static inline bool cg_is_trained(const cg_battery *battery, int sensor, float re
 }
 
 /* How high the display may rise. Braking, or a pause in a drive, is still a discharge. */
-static inline float cg_ceiling(const cg_battery *battery, const cg_fusion_state *state,
+static inline float cg_ceiling(const cg_battery *battery, const cg_readout_state *state,
                                float current_a, float goal)
 {
     const float recent_a = state->mean_a[cg_is_steady(state) ? CG_OVER_60_S : CG_OVER_400_S];
@@ -28,9 +29,10 @@ static inline float cg_ceiling(const cg_battery *battery, const cg_fusion_state 
     return state->cut_off_percent > 0.0f ? 0.0f : goal - CG_REST_LAG_PERCENT;
 }
 
-/* At each sample. `is_start` lets the display jump: at power-on, and when the SOC is set. */
-static inline void cg_show(const cg_battery *battery, cg_fusion_state *state, const cg_input *in,
-                           float current_a, bool is_start)
+/* At each sample. `is_start` lets the display jump: at power-on, and when the SOC is set. The
+ * charger ends `shortfall_percent` below full. */
+static inline void cg_show(const cg_battery *battery, cg_readout_state *state, const cg_input *in,
+                           float current_a, bool is_start, float shortfall_percent)
 {
     const float headroom =
         100.0f * cg_max(in->voltage_v - battery->empty_v, 0.0f) / battery->window_v;
@@ -38,16 +40,20 @@ static inline void cg_show(const cg_battery *battery, cg_fusion_state *state, co
     const bool is_inside = cg_is_trained(battery, 0, in->voltage_v) &&
                            cg_is_trained(battery, 1, in->current_a) &&
                            cg_is_trained(battery, 2, in->temperature_c);
+    const float full = CG_FULL_PERCENT - shortfall_percent, minute_a = state->mean_a[CG_OVER_60_S];
     float empty, goal;
 
     state->peak_a = cg_max(state->peak_a, -current_a);
     if (current_a < 0.0f && in->voltage_v < battery->empty_v) {
         state->cut_off_percent = cg_max(state->charge_percent, CG_LEAST_CUT_OFF_PERCENT);
+    } else if (headroom > CG_SOUND_HEADROOM_PERCENT && 2.0f * current_a < minute_a &&
+               minute_a < 0.0f) {
+        /* It bears its usual load again, so that was a bad contact or a passing peak. */
+        state->cut_off_percent = 0.0f;
     }
-    empty = cg_min(cg_max(state->empty_percent, state->cut_off_percent), CG_FULL_PERCENT - 1.0f);
-    goal = cg_clamp(100.0f * (state->charge_percent - empty) / (CG_FULL_PERCENT - empty), 0.0f,
-                    100.0f);
-    if (headroom < 20.0f) {
+    empty = cg_min(cg_max(state->empty_percent, state->cut_off_percent), full - 1.0f);
+    goal = cg_clamp(100.0f * (state->charge_percent - empty) / (full - empty), 0.0f, 100.0f);
+    if (headroom < CG_SOUND_HEADROOM_PERCENT) {
         goal = cg_min(goal, CG_POINTS_PER_HEADROOM * headroom);
     }
     if (!is_start) {

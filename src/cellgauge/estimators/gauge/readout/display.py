@@ -20,6 +20,8 @@ FULL_PERCENT = 98.5
 DISPLAY_PERCENT_PER_S = 0.25
 # At rest the display rises to within this of its goal: enough to mend a bad start, not to wander.
 REST_LAG_PERCENT = 3.0
+# Of the voltage window. Were more needed, a lead-acid battery could never show 100.
+SOUND_HEADROOM_PERCENT = 20.0
 # Zero stands for no cut-off seen.
 LEAST_CUT_OFF_PERCENT = 0.01
 
@@ -36,16 +38,29 @@ def _ceiling(battery: Battery, state: State, current_a: float, goal: float) -> f
 
 
 @jit
-def show(battery: Battery, state: State, sample: Sample, current_a: float, is_start: bool) -> None:
-    """At each sample. `is_start` lets the display jump: at power-on, and when the SOC is set."""
+def show(
+    battery: Battery,
+    state: State,
+    sample: Sample,
+    current_a: float,
+    is_start: bool,
+    shortfall_percent: float,
+) -> None:
+    """At each sample. `is_start` lets the display jump: at power-on, and when the SOC is set.
+
+    The charger ends `shortfall_percent` below full.
+    """
+    headroom = 100 * max(sample.voltage_v - battery.empty_v, 0.0) / battery.window_v
     state.peak_a = max(state.peak_a, -current_a)
     if current_a < 0 and sample.voltage_v < battery.empty_v:
         state.cut_off_percent = max(state.charge_percent, LEAST_CUT_OFF_PERCENT)
-    empty = min(max(state.empty_percent, state.cut_off_percent), FULL_PERCENT - 1)
-    goal = clamp(100 * (state.charge_percent - empty) / (FULL_PERCENT - empty), 0.0, 100.0)
-    headroom = 100 * max(sample.voltage_v - battery.empty_v, 0.0) / battery.window_v
-    # Only the lower part of the window counts, or a lead-acid battery could never show 100.
-    goal = min(goal, POINTS_PER_HEADROOM * headroom) if headroom < 20 else goal
+    elif headroom > SOUND_HEADROOM_PERCENT and 2 * current_a < state.mean_a[OVER_60_S] < 0:
+        # It bears its usual load again, so that was a bad contact or a passing peak.
+        state.cut_off_percent = 0.0
+    full = FULL_PERCENT - shortfall_percent
+    empty = min(max(state.empty_percent, state.cut_off_percent), full - 1)
+    goal = clamp(100 * (state.charge_percent - empty) / (full - empty), 0.0, 100.0)
+    goal = min(goal, POINTS_PER_HEADROOM * headroom) if headroom < SOUND_HEADROOM_PERCENT else goal
     reach = 100.0 if is_start else DISPLAY_PERCENT_PER_S * sample.elapsed_s
     if not is_start:
         goal = min(goal, max(state.display_soc_percent, _ceiling(battery, state, current_a, goal)))

@@ -14,7 +14,7 @@ static inline bool cg_fx_is_trained(const cg_fx_battery *battery, int sensor, in
 }
 
 /* How high the display may rise. Braking, or a pause in a drive, is still a discharge. */
-static inline int32_t cg_fx_ceiling(const cg_fx_battery *battery, const cg_fusion_state *state,
+static inline int32_t cg_fx_ceiling(const cg_fx_battery *battery, const cg_readout_state *state,
                                     int32_t current_ua, int32_t goal)
 {
     const int32_t recent_ua =
@@ -29,23 +29,28 @@ static inline int32_t cg_fx_ceiling(const cg_fx_battery *battery, const cg_fusio
     return state->cut_off_percent > 0 ? 0 : goal - CG_REST_LAG;
 }
 
-/* At each sample. `is_start` lets the display jump: at power-on, and when the SOC is set. */
-static inline void cg_fx_show(const cg_fx_battery *battery, cg_fusion_state *state,
-                              const cg_input *in, int32_t current_ua, bool is_start)
+/* At each sample. `is_start` lets the display jump: at power-on, and when the SOC is set. The
+ * charger ends `shortfall` below full. */
+static inline void cg_fx_show(const cg_fx_battery *battery, cg_readout_state *state,
+                              const cg_input *in, int32_t current_ua, bool is_start,
+                              int32_t shortfall)
 {
     const int32_t headroom_uv = cg_most(in->voltage_uv - battery->empty_uv, 0);
     const int32_t held_down =
         cg_narrow(cg_wide_apply(headroom_uv, &battery->points_per_headroom_uv));
+    const int32_t full = CG_SHOWN_FULL - shortfall,
+                  minute_ua = state->mean_ua[CG_OVER_60_S].rounded;
     int32_t empty, goal;
 
     state->peak_ua = cg_most(state->peak_ua, -current_ua);
     if (current_ua < 0 && !headroom_uv) {
         state->cut_off_percent = cg_most(state->charge_percent.rounded, CG_LEAST_CUT_OFF);
+    } else if (held_down > CG_MOST_HELD_DOWN && current_ua < minute_ua / 2 && minute_ua < 0) {
+        /* It bears its usual load again, so that was a bad contact or a passing peak. */
+        state->cut_off_percent = 0;
     }
-    empty = cg_least(cg_most(state->empty_percent, state->cut_off_percent),
-                     CG_SHOWN_FULL - CG_FX_POINT);
-    goal = cg_fx_points_of(
-        cg_wide_share(state->charge_percent.rounded - empty, CG_SHOWN_FULL - empty));
+    empty = cg_least(cg_most(state->empty_percent, state->cut_off_percent), full - CG_FX_POINT);
+    goal = cg_fx_points_of(cg_wide_share(state->charge_percent.rounded - empty, full - empty));
     if (held_down < CG_MOST_HELD_DOWN) {
         goal = cg_least(goal, held_down);
     }

@@ -3,6 +3,7 @@
 
 #define CG_LOAD_MEMORY_S 3600.0f
 #define CG_LEAST_SLEEP_S 1200.0f
+#define CG_STOPPED_RATIO 8.0f
 #define CG_STEADY_SHARE 0.1f
 #define CG_MOST_STEADY_TICK_S 30.0f
 #define CG_OUTLIVED_PERCENT 1.0f
@@ -11,12 +12,11 @@
 #define CG_LONGEST_S 1e8f
 
 /* The mean of the present discharge, which a rest, a charge or a steady load begins anew. */
-static inline void cg_follow_load(const cg_battery *battery, cg_fusion_state *state)
+static inline void cg_follow_load(const cg_battery *battery, cg_readout_state *state,
+                                  float current_a)
 {
     const float tick_s = state->since_update_ms / 1000.0f;
     const float minute_a = state->mean_a[CG_OVER_60_S], longer_a = state->mean_a[CG_OVER_400_S];
-    const float recent_a =
-        tick_s > CG_LEAST_SLEEP_S ? state->mean_a[CG_OVER_10_S] : cg_min(minute_a, longer_a);
     const bool recharging = minute_a > battery->charging_a && longer_a > battery->charging_a;
     const float above = state->charge_percent - state->cut_off_percent;
     const bool outlived =
@@ -29,11 +29,15 @@ static inline void cg_follow_load(const cg_battery *battery, cg_fusion_state *st
     if (recharging || outlived || above > CG_REFILLED_PERCENT) {
         state->cut_off_percent = 0.0f;
     }
-    if (cg_is_steady(state) || longer_a > battery->rest_a) {
+    if (tick_s > CG_LEAST_SLEEP_S) {
+        state->load_a = -current_a;
+        state->load_age_s = 0.0f;
+    } else if (cg_is_steady(state) || longer_a > battery->rest_a) {
         state->load_a = -minute_a;
         state->load_age_s = 0.0f;
-    } else if (recent_a > -battery->rest_a) {
-        state->load_a = -longer_a;
+    } else if (cg_min(minute_a, longer_a) > -battery->rest_a) {
+        state->load_a =
+            CG_STOPPED_RATIO * longer_a > state->mean_a[CG_OVER_2000_S] ? 0.0f : -longer_a;
         state->load_age_s = 0.0f;
     } else {
         const float share = cg_share_of(tick_s, state->load_age_s, CG_LOAD_MEMORY_S);
@@ -45,7 +49,7 @@ static inline void cg_follow_load(const cg_battery *battery, cg_fusion_state *st
 }
 
 /* Where, going down from full, the modelled voltage first meets the cut-off. */
-static inline float cg_empty_percent(const cg_battery *battery, const cg_fusion_state *state,
+static inline float cg_empty_percent(const cg_battery *battery, const cg_readout_state *state,
                                      const cg_span *temperature)
 {
     const float load_a = cg_max(state->load_a, 0.0f);
@@ -74,7 +78,7 @@ static inline float cg_empty_percent(const cg_battery *battery, const cg_fusion_
 }
 
 /* At this current until the CV phase, in which it dies away to the cut-off current. */
-static inline float cg_seconds_to_full(const cg_battery *battery, const cg_fusion_state *state,
+static inline float cg_seconds_to_full(const cg_battery *battery, const cg_readout_state *state,
                                        const cg_span *temperature, float coulombs)
 {
     const float current_a = cg_max(state->mean_a[CG_OVER_10_S], battery->taper_a);
@@ -90,18 +94,18 @@ static inline float cg_seconds_to_full(const cg_battery *battery, const cg_fusio
     return cg_max(steady, 0.0f) / current_a + time_constant_s * logarithm;
 }
 
-/* At each update. */
-static inline void cg_forecast(const cg_battery *battery, cg_fusion_state *state,
-                               const cg_span *temperature)
+/* At each update, with its last current. The charger ends `shortfall_percent` below full. */
+static inline void cg_forecast(const cg_battery *battery, cg_readout_state *state,
+                               const cg_span *temperature, float current_a, float shortfall_percent)
 {
     const float per_percent = battery->coulombs_per_percent / (1.0f + state->count_gain_error);
 
-    cg_follow_load(battery, state);
+    cg_follow_load(battery, state, current_a);
     state->empty_percent = cg_empty_percent(battery, state, temperature);
     state->time_to_empty_s = CG_ABSENT;
     state->time_to_full_s = CG_ABSENT;
     if (cg_is_charging(battery, state) && state->load_a <= 0.0f) {
-        const float missing = (100.0f - state->charge_percent) * per_percent;
+        const float missing = (100.0f - shortfall_percent - state->charge_percent) * per_percent;
 
         state->time_to_full_s =
             cg_min(cg_seconds_to_full(battery, state, temperature, missing), CG_LONGEST_S);

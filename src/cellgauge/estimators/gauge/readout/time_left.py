@@ -14,12 +14,20 @@ from cellgauge.estimators.gauge.readout.battery import (
     is_steady,
     ohms_at,
 )
-from cellgauge.estimators.gauge.windows import OVER_10_S, OVER_60_S, OVER_400_S, share_of
+from cellgauge.estimators.gauge.windows import (
+    OVER_10_S,
+    OVER_60_S,
+    OVER_400_S,
+    OVER_2000_S,
+    share_of,
+)
 from cellgauge.jit import jit
 
 LOAD_MEMORY_S = 3600.0
-# A rest this long ends a discharge. Taken in one step, it leaves the averages too high to show it.
+# After a step this long the averages are out of date, and the last current is the best guess.
 LEAST_SLEEP_S = 1200.0
+# An average this many times below the slowest is only what is left of a load that has stopped.
+STOPPED_RATIO = 8.0
 # A current this near its minute's mean is steady.
 STEADY_SHARE = 0.1
 # One long step drags the minute's mean along with it, and so proves little.
@@ -34,7 +42,7 @@ LONGEST_S = 1e8
 
 
 @jit
-def _follow_load(battery: Battery, state: State) -> None:
+def _follow_load(battery: Battery, state: State, current_a: float) -> None:
     """The mean of the present discharge, which a rest, a charge or a steady load begins anew."""
     tick_s, minute_a, longer_a = (
         state.since_update_ms / 1000,
@@ -49,12 +57,13 @@ def _follow_load(battery: Battery, state: State) -> None:
     outlived = above < -OUTLIVED_PERCENT and state.mean_a[OVER_10_S] < -battery.rest_a
     if recharging or outlived or above > REFILLED_PERCENT:
         state.cut_off_percent = 0.0
-    if is_steady(state) or longer_a > battery.rest_a:
+    if tick_s > LEAST_SLEEP_S:
+        state.load_a, state.load_age_s = -current_a, 0.0
+    elif is_steady(state) or longer_a > battery.rest_a:
         state.load_a, state.load_age_s = -minute_a, 0.0
-    elif (
-        state.mean_a[OVER_10_S] if tick_s > LEAST_SLEEP_S else min(minute_a, longer_a)
-    ) > -battery.rest_a:
-        state.load_a, state.load_age_s = -longer_a, 0.0
+    elif min(minute_a, longer_a) > -battery.rest_a:
+        has_stopped = STOPPED_RATIO * longer_a > state.mean_a[OVER_2000_S]
+        state.load_a, state.load_age_s = 0.0 if has_stopped else -longer_a, 0.0
     else:
         share = share_of(tick_s, state.load_age_s, LOAD_MEMORY_S)
         state.load_a -= share * (state.mean_a[OVER_10_S] + state.load_a)
@@ -98,14 +107,16 @@ def _seconds_to_full(
 
 
 @jit
-def forecast(battery: Battery, state: State, temperature_c: float) -> None:
-    """At each update."""
-    _follow_load(battery, state)
+def forecast(
+    battery: Battery, state: State, temperature_c: float, current_a: float, shortfall_percent: float
+) -> None:
+    """At each update, with its last current. The charger ends `shortfall_percent` below full."""
+    _follow_load(battery, state, current_a)
     state.empty_percent = _empty_percent(battery, state, temperature_c)
     per_percent = battery.coulombs_per_percent / (1 + state.count_gain_error)
     state.time_to_empty_s = state.time_to_full_s = ABSENT
     if is_charging(battery, state) and state.load_a <= 0:
-        missing = (100 - state.charge_percent) * per_percent
+        missing = (100 - shortfall_percent - state.charge_percent) * per_percent
         state.time_to_full_s = min(
             _seconds_to_full(battery, state, temperature_c, missing), LONGEST_S
         )

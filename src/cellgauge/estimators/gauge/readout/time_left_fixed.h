@@ -3,6 +3,7 @@
 
 #define CG_LOAD_MEMORY_MS 3600000L
 #define CG_LEAST_SLEEP_MS 1200000UL
+#define CG_STOPPED_RATIO 8
 #define CG_STEADY_PARTS 10 /* within one part in this many */
 #define CG_MOST_STEADY_TICK_MS 30000L
 #define CG_OUTLIVED CG_FX_POINT
@@ -12,13 +13,11 @@
 #define CG_LONGEST_S 100000000L
 
 /* The mean of the present discharge, which a rest, a charge or a steady load begins anew. */
-static inline void cg_fx_follow_load(const cg_fx_battery *battery, cg_fusion_state *state,
-                                     uint32_t tick_ms)
+static inline void cg_fx_follow_load(const cg_fx_battery *battery, cg_readout_state *state,
+                                     uint32_t tick_ms, int32_t current_ua)
 {
     const int32_t minute_ua = state->mean_ua[CG_OVER_60_S].rounded,
                   longer_ua = state->mean_ua[CG_OVER_400_S].rounded;
-    const int32_t recent_ua = tick_ms > CG_LEAST_SLEEP_MS ? state->mean_ua[CG_OVER_10_S].rounded
-                                                          : cg_least(minute_ua, longer_ua);
     const bool recharging = cg_least(minute_ua, longer_ua) > battery->charging_ua;
     const int32_t above = state->charge_percent.rounded - state->cut_off_percent;
     const bool outlived =
@@ -27,6 +26,8 @@ static inline void cg_fx_follow_load(const cg_fx_battery *battery, cg_fusion_sta
         cg_wide_product(cg_distance(state->mean_ua[CG_OVER_10_S].rounded, minute_ua),
                         CG_STEADY_PARTS) < cg_distance(minute_ua, 0);
     const int32_t held_ms = state->steady_ms + cg_fx_later_ms(0, tick_ms, CG_MOST_STEADY_TICK_MS);
+    const bool is_resting = cg_least(minute_ua, longer_ua) >= -battery->rest_ua;
+    const bool has_stopped = longer_ua > state->mean_ua[CG_OVER_2000_S].rounded / CG_STOPPED_RATIO;
     bool is_new;
 
     state->steady_ms = is_near ? cg_least(held_ms, CG_LEAST_STEADY_MS) : 0;
@@ -34,7 +35,11 @@ static inline void cg_fx_follow_load(const cg_fx_battery *battery, cg_fusion_sta
         state->cut_off_percent = 0;
     }
     is_new = cg_fx_is_steady(state) || longer_ua > battery->rest_ua;
-    if (is_new || recent_ua >= -battery->rest_ua) {
+    if (tick_ms > CG_LEAST_SLEEP_MS || (!is_new && is_resting && has_stopped)) {
+        state->load_ua.rounded = tick_ms > CG_LEAST_SLEEP_MS ? -current_ua : 0;
+        state->load_ua.remainder = 0;
+        state->load_age_ms = 0;
+    } else if (is_new || is_resting) {
         cg_wide_store(&state->load_ua,
                       -cg_wide_load(&state->mean_ua[is_new ? CG_OVER_60_S : CG_OVER_400_S]));
         state->load_age_ms = 0;
@@ -47,7 +52,7 @@ static inline void cg_fx_follow_load(const cg_fx_battery *battery, cg_fusion_sta
 }
 
 /* Where, going down from full, the modelled voltage first meets the cut-off. */
-static inline int32_t cg_fx_empty(const cg_fx_battery *battery, const cg_fusion_state *state,
+static inline int32_t cg_fx_empty(const cg_fx_battery *battery, const cg_readout_state *state,
                                   const cg_fx_span *temperature)
 {
     /* Scaled so that the upper half of a product with a resistance is in the margin's steps. */
@@ -77,7 +82,7 @@ static inline int32_t cg_fx_empty(const cg_fx_battery *battery, const cg_fusion_
 }
 
 /* One over the gain's factor, in Q29: what the cell holds, over what the model's did. */
-static inline int32_t cg_fx_capacity(const cg_fusion_state *state)
+static inline int32_t cg_fx_capacity(const cg_readout_state *state)
 {
     return cg_wide_share(CG_WHOLE / 4, CG_WHOLE / 2 + (state->count_gain_error >> 1));
 }
@@ -90,7 +95,7 @@ static inline int32_t cg_fx_seconds(int64_t charge_uas, int32_t current_ua)
 
 /* At this current until the CV phase, in which it dies away to the cut-off current. */
 static inline int32_t cg_fx_seconds_to_full(const cg_fx_battery *battery,
-                                            const cg_fusion_state *state,
+                                            const cg_readout_state *state,
                                             const cg_fx_span *temperature, int64_t charge_uas)
 {
     const int32_t current_ua = cg_most(state->mean_ua[CG_OVER_10_S].rounded, battery->taper_ua);
@@ -111,18 +116,20 @@ static inline int32_t cg_fx_seconds_to_full(const cg_fx_battery *battery,
            cg_times(time_constant_q8, 12 * (twelfth >> 8), 30);
 }
 
-/* At each update. `capacity` is from cg_fx_capacity. */
-static inline void cg_fx_forecast(const cg_fx_battery *battery, cg_fusion_state *state,
-                                  const cg_fx_span *temperature, uint32_t tick_ms, int32_t capacity)
+/* At each update, with its last current. The charger ends `shortfall` below full, and `capacity` is
+ * from cg_fx_capacity. */
+static inline void cg_fx_forecast(const cg_fx_battery *battery, cg_readout_state *state,
+                                  const cg_fx_span *temperature, uint32_t tick_ms, int32_t capacity,
+                                  int32_t current_ua, int32_t shortfall)
 {
     bool filling;
     int32_t points;
     int64_t charge_uas;
 
-    cg_fx_follow_load(battery, state, tick_ms);
+    cg_fx_follow_load(battery, state, tick_ms, current_ua);
     state->empty_percent = cg_fx_empty(battery, state, temperature);
     filling = cg_fx_is_charging(battery, state) && state->load_ua.rounded <= 0;
-    points = filling ? CG_FX_FULL - state->charge_percent.rounded
+    points = filling ? CG_FX_FULL - shortfall - state->charge_percent.rounded
                      : state->charge_percent.rounded -
                            cg_most(state->empty_percent, state->cut_off_percent);
     charge_uas =

@@ -1,0 +1,188 @@
+"""The gauge that learns the cell and the board in service."""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple
+
+from pydantic import Field
+
+from cellgauge.arrays import Floats
+from cellgauge.estimators.cell.cell_model import CellModel
+from cellgauge.estimators.core.board import Board
+from cellgauge.estimators.core.estimator import Estimator
+from cellgauge.estimators.core.kernel import Command, Kernel, Output
+from cellgauge.estimators.core.samples import Sample, Sensor
+from cellgauge.estimators.core.state import GIVEN, RUNNING, Slot, State
+from cellgauge.estimators.gauge import windows
+from cellgauge.estimators.gauge.adaptive import charger, learning
+from cellgauge.estimators.gauge.adaptive.learning import Interval, Learner
+from cellgauge.estimators.gauge.adaptive.noise import Tolerances
+from cellgauge.estimators.gauge.adaptive.unknowns import GAIN_ERROR
+from cellgauge.estimators.gauge.adaptive.voltage_net import MOST_HIDDEN, VoltageNet
+from cellgauge.estimators.gauge.readout import display, time_left
+from cellgauge.estimators.gauge.readout.battery import Battery, DisplayAndForecast
+from cellgauge.estimators.gauge.state import HEALTH_OUTPUT, OUTPUTS, READOUT_STATE
+from cellgauge.estimators.gauge.windows import OVER_10_S
+from cellgauge.estimators.training.settings import Fit, Settings, Training
+from cellgauge.jit import jit
+
+STATE = READOUT_STATE.plus(
+    "adaptive",
+    Slot("remaining_mah", "mAh"),
+    Slot("cycle_count", ""),
+    Slot("learner", "", of=learning.LEARNER),
+)
+OWN_OUTPUTS = (
+    Output(
+        "remaining_mah",
+        "remaining_mah",
+        1,
+        "What the battery can still give under the recent load.",
+        1,
+        relative=0.002,
+        stray_share=0.03,
+    ),
+    Output(
+        "cycle_count",
+        "centicycles",
+        100,
+        "Hundredths of a cycle: all the charge taken so far, over a new battery's capacity.",
+    ),
+)
+
+
+class Constants(NamedTuple):
+    learner: Learner
+    battery: Battery
+    new_health_percent: float
+    mah_per_percent: float
+
+
+class Adaptive(Estimator):
+    kind: Literal["adaptive"] = "adaptive"
+    cell_model: CellModel
+    """For the display and the forecasts, and the capacity."""
+    network: VoltageNet
+    board: Board
+    tolerances: Tolerances
+    readout: DisplayAndForecast
+    soc_basis: Literal["rated", "present"]
+
+    def sensors(self) -> set[Sensor]:
+        return self.cell_model.sensors() | {"current_a"}
+
+    def parameter_count(self) -> int:
+        """Four numbers of the filter and four of the forecasts are fitted too."""
+        return self.cell_model.parameter_count() + self.network.parameter_count() + 8
+
+    def learner(self) -> Learner:
+        capacity_ah = self.cell_model.capacity.ah
+        return Learner(
+            self.network.net(),
+            self.tolerances.spreads(self.board, self.readout.cell, capacity_ah),
+            1 / capacity_ah,
+            self.cell_model.efficiency,
+            self.soc_basis == "rated",
+        )
+
+    def kernel(self) -> Kernel:
+        capacity_ah = self.cell_model.capacity.ah
+        constants = Constants(
+            self.learner(),
+            self.readout.battery(self.cell_model),
+            100 * capacity_ah / self.readout.cell.capacity_ah,
+            10 * capacity_ah,
+        )
+        meaning = "Optional: the charger says that it has finished. The display then reads 10000."
+        return Kernel(
+            step,
+            constants,
+            STATE,
+            (*OUTPUTS, HEALTH_OUTPUT, *OWN_OUTPUTS),
+            commands=(Command(mark_full, meaning),),
+            finds_swaps=True,
+        )
+
+
+@jit
+def sense(learner: Learner, state: State, sample: Sample) -> Interval:
+    """Take a sample into the means. Returns what an update would now cover."""
+    is_first = state.has_started == 0
+    is_gap = sample.counted_s < sample.elapsed_s and not is_first
+    share = windows.gather(state, sample)
+    state.mean_v[OVER_10_S] += share * (sample.voltage_v - state.mean_v[OVER_10_S])
+    state.mean_a[OVER_10_S] += share * (sample.mean_current_a - state.mean_a[OVER_10_S])
+    counted_s = sample.counted_s * state.has_started
+    # After a gap the filter takes the sample as it is, under whatever load.
+    share = 1.0 if is_gap else share
+    learning.gather(learner, state.learner, sample.voltage_v, sample.current_a, counted_s, share)
+    elapsed_s, is_given = state.since_update_ms / 1000, state.stage == GIVEN
+    return Interval(elapsed_s, state.counted_s, sample.temperature_c, is_gap, is_first, is_given)
+
+
+@jit
+def _report(constants: Constants, state: State, sample: Sample) -> None:
+    """The outputs that change only at an update."""
+    learner, own = constants.learner, state.learner
+    state.uncertainty_percent = learning.band_percent(learner, own)
+    state.health_percent = constants.new_health_percent * own.capacity_share
+    state.cycle_count, state.count_gain_error = own.cycles, own.estimate[GAIN_ERROR]
+    windows.average(state)
+    time_left.forecast(
+        constants.battery, state, sample.temperature_c, sample.current_a, own.shortfall_percent
+    )
+    if not learning.is_a_load(own, state.load_a * learner.c_rate_per_a):
+        state.time_to_empty_s = time_left.ABSENT
+    usable = max(state.charge_percent - max(state.empty_percent, state.cut_off_percent), 0.0)
+    state.remaining_mah = usable * constants.mah_per_percent / (1 + state.count_gain_error)
+
+
+@jit
+def step(constants: Constants, state: State, sample: Sample, given: Floats | None = None) -> bool:
+    """Whether the filter was updated. A row of `given` is then exchanged with the network."""
+    learner, own, is_start = constants.learner, state.learner, state.stage != RUNNING
+    if state.stage == GIVEN:
+        learning.set_soc(learner, own, state.soc_percent)
+    interval, due = sense(learner, state, sample), windows.is_due(state)
+    if due:
+        is_start |= learning.update(learner, own, interval, given)
+    state.charge_percent = learning.charge_percent(own)
+    if due:
+        _report(constants, state, sample)
+        windows.restart(state)
+    display.show(
+        constants.battery, state, sample, sample.current_a, is_start, own.shortfall_percent
+    )
+    state.stage, state.soc_percent = RUNNING, learning.soc_percent(learner, own)
+    return due
+
+
+@jit
+def mark_full(constants: Constants, state: State) -> None:
+    if state.has_started:
+        own = state.learner
+        charger.end(
+            constants.learner.spreads,
+            own,
+            own.mean_v,
+            min(own.mean_c_rate, charger.MOST_TAIL_C_RATE),
+        )
+        state.display_soc_percent, state.cut_off_percent = 100.0, 0.0
+
+
+class AdaptiveSettings(Settings):
+    kind: Literal["adaptive"] = "adaptive"
+    hidden: int = Field(default=12, ge=1, le=MOST_HIDDEN)
+    max_iter: int = Field(default=50, ge=1, le=10_000)
+    """Of Levenberg–Marquardt, in each of the network's two fits."""
+    weight_decay: float = Field(default=80.0, ge=0, le=1e6)
+    """The weights' squares count as much as this many rows' squared errors."""
+    tune: bool = True
+    """Tune the model's errors on lives. If not, the defaults stand, and only the band is set."""
+    board: Board | None = None
+    """In place of the study's."""
+
+    def fit(self, training: Training) -> Fit:
+        from cellgauge.estimators.gauge.adaptive.fit.fit_adaptive import fit_adaptive
+
+        return fit_adaptive(self, training)
