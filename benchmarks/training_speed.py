@@ -1,12 +1,14 @@
-"""Levenberg–Marquardt beside its peers, on one thread, in CPU time.
+"""Levenberg–Marquardt beside its peers.
 
-Usage: python benchmarks/training_speed.py STUDY
-The study must be prepared, and torch-levenberg-marquardt installed.
+Usage: python benchmarks/training_speed.py STUDY [--iteration-only]
+The study must be prepared. One iteration is timed by the clock, on one thread and on two, so the
+machine must be idle. The race to the same error is in CPU time on one thread, and needs
+torch-levenberg-marquardt.
 """
 
 from __future__ import annotations
 
-import sys
+import argparse
 import time
 import timeit
 import warnings
@@ -14,8 +16,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
-import torch
-import torch_levenberg_marquardt as tlm
 from scipy.linalg.blas import ssyrk
 from scipy.optimize import least_squares
 from sklearn.neural_network import MLPRegressor
@@ -26,6 +26,7 @@ from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import TRAIN, VALIDATION
 from cellgauge.estimators.network.examples import Examples
 from cellgauge.fitting import network
+from cellgauge.fitting.threads import allowed_threads
 from cellgauge.study.folder import Study
 from cellgauge.study.store import training_of
 
@@ -40,8 +41,12 @@ Data = tuple[Floats, Floats]
 Predict = Callable[[Floats], Floats]
 
 
-def cpu_s(work: Callable[[], object], repeat: int = 1) -> float:
-    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=repeat))
+def cpu_s(work: Callable[[], object]) -> float:
+    return timeit.timeit(work, timer=time.process_time, number=1)
+
+
+def clock_s(work: Callable[[], object], repeat: int) -> float:
+    return min(timeit.repeat(work, number=1, repeat=repeat))
 
 
 def load(study: Study) -> tuple[Data, Data]:
@@ -74,16 +79,30 @@ def first_weights() -> Floats:
     return network.initial_parameters(HIDDEN, len(INPUTS) + 1, np.random.default_rng(0))
 
 
-def one_iteration(train: Data) -> None:
-    own_s = (cpu_s(lambda: ours(45).fit(*train), 3) - cpu_s(lambda: ours(5).fit(*train), 3)) / 40
-    began = time.process_time()
+def own_iteration_s(train: Data) -> float:
+    """The difference of two fits leaves out the preparation of the rows."""
+    long_s, short_s = (clock_s(lambda n=n: ours(n).fit(*train), 3) for n in (45, 5))
+    return (long_s - short_s) / 40
+
+
+def scipy_iteration_s(train: Data) -> float:
+    began = time.perf_counter()
     jacobians = minpack(train, first_weights(), 8).njev
-    scipy_s = (time.process_time() - began) / jacobians
-    jacobian = np.ones((len(first_weights()), len(train[1])), dtype=np.float32)
-    bare_s = cpu_s(lambda: ssyrk(1.0, jacobian.T, trans=1, lower=1), 10)
-    print(f"One iteration: {1000 * own_s:.1f} ms")
-    print(f"  {scipy_s / own_s:.1f} times as fast as scipy (target 30)")
-    print(f"  {own_s / bare_s:.2f} times the bare product (target 1.7)", flush=True)
+    return (time.perf_counter() - began) / jacobians
+
+
+def one_iteration(train: Data, threads: int) -> None:
+    with threadpool_limits(threads):
+        if allowed_threads() < threads:
+            print(f"One iteration on {threads} threads: only {allowed_threads()} allowed here")
+            return
+        own_s, scipy_s = own_iteration_s(train), min(scipy_iteration_s(train) for _ in range(2))
+        print(f"One iteration on {threads} thread(s): {1000 * own_s:.1f} ms, scipy {scipy_s:.2f} s")
+        print(f"  {scipy_s / own_s:.1f} times as fast as scipy (target 30)", flush=True)
+        if threads == 1:
+            jacobian = np.ones((len(first_weights()), len(train[1])), dtype=np.float32)
+            bare_s = clock_s(lambda: ssyrk(1.0, jacobian.T, trans=1, lower=1), 10)
+            print(f"  {own_s / bare_s:.2f} times the bare product (target 1.7)", flush=True)
 
 
 def scipy_steps(train: Data) -> Iterator[Predict]:
@@ -101,14 +120,23 @@ def sklearn_steps(train: Data, solver: str, iterations: int) -> Iterator[Predict
 
 
 def torch_steps(train: Data) -> Iterator[Predict]:
+    import torch
+    import torch_levenberg_marquardt as tlm
+
+    torch.set_num_threads(1)
     torch.manual_seed(0)
     layers = torch.nn.Linear(len(INPUTS), HIDDEN), torch.nn.Tanh(), torch.nn.Linear(HIDDEN, 1)
     model = torch.nn.Sequential(*layers)
     trainer = tlm.training.LevenbergMarquardtModule(model, solve_method="cholesky")
     inputs, target = torch.tensor(train[0]).float(), torch.tensor(train[1][:, None]).float()
-    while True:
-        trainer.training_step(inputs, target)
-        yield lambda x: model(torch.tensor(x).float()).detach().numpy().ravel()
+
+    def steps() -> Iterator[Predict]:
+        while True:
+            trainer.training_step(inputs, target)
+            yield lambda x: model(torch.tensor(x).float()).detach().numpy().ravel()
+
+    # This is no generator itself, so that the imports come before the clock starts.
+    return steps()
 
 
 def same_error(train: Data, held_out: Data) -> None:
@@ -139,9 +167,14 @@ def same_error(train: Data, held_out: Data) -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("study", type=Path)
+    parser.add_argument("--iteration-only", action="store_true")
+    arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    torch.set_num_threads(1)
-    with threadpool_limits(1):
-        data = load(Study(Path(sys.argv[1])))
-        one_iteration(data[0])
-        same_error(*data)
+    data = load(Study(arguments.study))
+    for count in (1, 2):
+        one_iteration(data[0], count)
+    if not arguments.iteration_only:
+        with threadpool_limits(1):
+            same_error(*data)

@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+import threading
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.linalg.blas import ssyrk
 
 from cellgauge.arrays import Floats
 from cellgauge.fitting.network import unpack
 from cellgauge.fitting.scaling import Problem
+from cellgauge.fitting.threads import map_blocks
 
 # A block of the Jacobian is written and then read by syrk, so it should stay in the cache.
 BLOCK_BYTES = 1 << 19
 # With fewer rows the calls cost more than the arithmetic; with more, float32 sums lose digits.
 MIN_BLOCK_ROWS = 256
 MAX_BLOCK_ROWS = 8192
+# Blocks in one job of a thread. They are fixed, so the order of the sums is too.
+BLOCKS_PER_SUM = 4
+# The forward pass is quick, so its jobs need this many activations to repay handing them over.
+ACTIVATIONS_PER_PASS = 1 << 17
+
+
+class _Scratch(threading.local):
+    """Each thread gets arrays of its own, which stay in its core's cache."""
+
+    def __init__(self, hidden: int, size: int, length: int) -> None:
+        self.slopes = np.empty((hidden, 1, length), dtype=np.float32)
+        # The residual rides as the last row, so one product gives both JᵀJ and Jᵀr.
+        self.block = np.empty((size + 1, length), dtype=np.float32)
 
 
 class Blocks:
@@ -34,21 +48,16 @@ class Blocks:
         self._root_weight = _cut(np.sqrt(problem.weight), length)
         self._activations = np.empty((len(self._inputs), hidden, length), dtype=np.float32)
         self._residuals = np.empty_like(self._target)
-        self._slopes = np.empty((hidden, 1, length), dtype=np.float32)
-        # The residual rides as the last row, so one product gives both JᵀJ and Jᵀr.
-        self._block = np.empty((self.size + 1, length), dtype=np.float32)
+        self._sums = _groups(len(self._inputs), BLOCKS_PER_SUM)
+        self._passes = _groups(len(self._inputs), -(-ACTIVATIONS_PER_PASS // (hidden * length)))
+        self._scratch = _Scratch(hidden, self.size, length)
         self._evaluated: Floats = np.empty(0)
 
     def mse(self, parameters: Floats) -> float:
         """The weighted mean squared error."""
         layer, output, output_bias = unpack(parameters.astype(np.float32), self.width)
+        list(map_blocks(partial(self._forward, layer, output), len(self._passes)))
         residuals = self._residuals
-        for inputs, activations, row in zip(
-            self._inputs, self._activations, residuals, strict=True
-        ):
-            np.matmul(layer, inputs, out=activations)
-            np.tanh(activations, out=activations)
-            np.dot(output, activations, out=row)
         residuals += output_bias
         residuals -= self._target
         residuals *= self._root_weight
@@ -59,12 +68,9 @@ class Blocks:
         """JᵀWJ and JᵀWr over the number of rows, where r is the prediction less the target."""
         if not np.array_equal(parameters, self._evaluated):
             self.mse(parameters)
-        total = np.zeros((self.size + 1, self.size + 1), order="F")
-        product = np.zeros_like(total, dtype=np.float32)
-        for index in range(len(self._inputs)):
-            self._fill_block(index)
-            total += ssyrk(1.0, self._block.T, c=product, trans=1, lower=1, overwrite_c=1)
-        total += np.tril(total, -1).T
+        total = np.zeros((self.size + 1, self.size + 1))
+        for part in map_blocks(partial(self._sum_products, self._weighted_inputs), len(self._sums)):
+            total += part
         factors = self._output_factors(parameters)
         total *= np.outer(factors, factors / self.rows)
         return total[:-1, :-1], total[-1, :-1]
@@ -73,17 +79,35 @@ class Blocks:
     def _weighted_inputs(self) -> Floats:
         return self._inputs * self._root_weight[:, None, :]
 
-    def _fill_block(self, index: int) -> None:
-        activations, slopes, block = self._activations[index], self._slopes, self._block
+    def _forward(self, layer: Floats, output: Floats, group: int) -> None:
+        """Many blocks a call, since threads queue for the GIL between calls."""
+        blocks = self._passes[group]
+        activations = self._activations[blocks]
+        np.matmul(layer, self._inputs[blocks], out=activations)
+        np.tanh(activations, out=activations)
+        np.matmul(output, activations, out=self._residuals[blocks])
+
+    def _sum_products(self, weighted_inputs: Floats, group: int) -> Floats:
+        total = np.zeros((self.size + 1, self.size + 1))
+        for index in range(len(self._inputs))[self._sums[group]]:
+            block = self._filled_block(weighted_inputs[index], index)
+            # NumPy sees the transpose and calls syrk; SciPy's own wrapper would hold the GIL.
+            total += block @ block.T
+        return total
+
+    def _filled_block(self, weighted_inputs: Floats, index: int) -> Floats:
+        activations = self._activations[index]
+        slopes, block = self._scratch.slopes, self._scratch.block
         hidden = len(activations)
         split = hidden * self.width
         np.square(activations, out=slopes[:, 0])
         np.subtract(1, slopes, out=slopes)
         by_layer = block[:split].reshape(hidden, self.width, -1)
-        np.multiply(slopes, self._weighted_inputs[index], out=by_layer)
+        np.multiply(slopes, weighted_inputs, out=by_layer)
         np.multiply(activations, self._root_weight[index], out=block[split:-2])
         block[-2] = self._root_weight[index]
         block[-1] = self._residuals[index]
+        return block
 
     def _output_factors(self, parameters: Floats) -> Floats:
         """LW multiplies whole columns of J, so it is applied once, to the small product."""
@@ -96,6 +120,10 @@ def _block_rows(rows: int, size: int) -> int:
     limit = min(max(BLOCK_BYTES // (4 * size), MIN_BLOCK_ROWS), MAX_BLOCK_ROWS)
     count = -(-rows // limit)
     return 16 * -(-rows // (16 * count))
+
+
+def _groups(count: int, length: int) -> list[slice]:
+    return [slice(start, start + length) for start in range(0, count, length)]
 
 
 def _cut(values: Floats, length: int) -> Floats:

@@ -14,9 +14,10 @@ from cellgauge.arrays import Floats
 from cellgauge.errors import CheckError, InputError
 from cellgauge.fitting.arguments import check_arguments, checked_weight, seeded_generator
 from cellgauge.fitting.progress import Progress, Settings
-from cellgauge.fitting.restarts import best_restart, one_blas_thread
+from cellgauge.fitting.restarts import best_restart
 from cellgauge.fitting.rows import Rows, hold_out, merge_repeats
 from cellgauge.fitting.scaling import Scaling
+from cellgauge.fitting.threads import block_threads
 
 
 class TanhRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -85,7 +86,7 @@ class TanhRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             training, validation = hold_out(training, self.validation_fraction, rng)
         else:
             validation = self._validation_rows(validation_data)
-        with one_blas_thread():
+        with block_threads():
             scaling = Scaling.of(training)
             problem = scaling.standardise(training)
             held_out = None if validation is None else scaling.standardise(validation)

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from functools import cache
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from cellgauge.arrays import Floats
 from cellgauge.fitting.adam import Adam
@@ -48,18 +45,3 @@ def best_restart(
         restarts.append(Progress(start, settings, held_out))
         solver.run(start, restarts[-1], rng)
     return min(restarts, key=lambda progress: progress.best_score)
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """NumPy and SciPy each bring a thread pool, and the idle one spins while the other works.
-
-    One thread also makes the order of every sum, and so the model, independent of the core count.
-    """
-    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
-    return limit
-
-
-@cache
-def _thread_pools() -> Any:
-    """Finding the loaded libraries takes longer than a small fit, so it is done once."""
-    return ThreadpoolController()
