@@ -19,6 +19,8 @@ MIN_BLOCK_ROWS = 256
 MAX_BLOCK_ROWS = 8192
 # Blocks in one job of a thread. They are fixed, so the order of the sums is too.
 BLOCKS_PER_SUM = 4
+# With fewer weights a block's calls are so short that threads lose more at the GIL than they gain.
+MIN_SPREAD_WEIGHTS = 40
 # The forward pass is quick, so its jobs need this many activations to repay handing them over.
 ACTIVATIONS_PER_PASS = 1 << 17
 
@@ -48,8 +50,9 @@ class Blocks:
         self._root_weight = _cut(np.sqrt(problem.weight), length)
         self._activations = np.empty((len(self._inputs), hidden, length), dtype=np.float32)
         self._residuals = np.empty_like(self._target)
-        self._sums = _groups(len(self._inputs), BLOCKS_PER_SUM)
-        self._passes = _groups(len(self._inputs), -(-ACTIVATIONS_PER_PASS // (hidden * length)))
+        count = len(self._inputs)
+        self._sums = _groups(count, BLOCKS_PER_SUM if self.size >= MIN_SPREAD_WEIGHTS else count)
+        self._passes = _groups(count, -(-ACTIVATIONS_PER_PASS // (hidden * length)))
         self._scratch = _Scratch(hidden, self.size, length)
         self._evaluated: Floats = np.empty(0)
 
