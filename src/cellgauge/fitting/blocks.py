@@ -19,26 +19,25 @@ MIN_BLOCK_ROWS = 256
 MAX_BLOCK_ROWS = 8192
 # Blocks in one job of a thread. They are fixed, so the order of the sums is too.
 BLOCKS_PER_SUM = 4
-# With fewer weights a block's calls are so short that threads lose more at the GIL than they gain.
-MIN_SPREAD_WEIGHTS = 40
 # The forward pass is quick, so its jobs need this many activations to repay handing them over.
 ACTIVATIONS_PER_PASS = 1 << 17
 
 
 class _Scratch(threading.local):
-    """Each thread gets arrays of its own, which stay in its core's cache."""
+    """Each thread gets arrays of its own, and reuses them from group to group."""
 
     def __init__(self, hidden: int, size: int, length: int) -> None:
-        self.slopes = np.empty((hidden, 1, length), dtype=np.float32)
+        self.slopes = np.empty((BLOCKS_PER_SUM, hidden, 1, length), dtype=np.float32)
         # The residual rides as the last row, so one product gives both JᵀJ and Jᵀr.
-        self.block = np.empty((size + 1, length), dtype=np.float32)
+        self.jacobians = np.empty((BLOCKS_PER_SUM, size + 1, length), dtype=np.float32)
 
 
 class Blocks:
     """A problem cut into equal blocks, the last padded with rows of zero weight.
 
     `mse` keeps the activations and residuals that `normal_equations` needs, so that an accepted
-    step is never evaluated twice.
+    step is never evaluated twice. Each NumPy call takes a whole group of blocks, since threads
+    queue for the GIL between calls.
     """
 
     def __init__(self, problem: Problem, hidden: int, block_rows: int | None = None) -> None:
@@ -51,7 +50,7 @@ class Blocks:
         self._activations = np.empty((len(self._inputs), hidden, length), dtype=np.float32)
         self._residuals = np.empty_like(self._target)
         count = len(self._inputs)
-        self._sums = _groups(count, BLOCKS_PER_SUM if self.size >= MIN_SPREAD_WEIGHTS else count)
+        self._sums = _groups(count, BLOCKS_PER_SUM)
         self._passes = _groups(count, -(-ACTIVATIONS_PER_PASS // (hidden * length)))
         self._scratch = _Scratch(hidden, self.size, length)
         self._evaluated: Floats = np.empty(0)
@@ -83,7 +82,6 @@ class Blocks:
         return self._inputs * self._root_weight[:, None, :]
 
     def _forward(self, layer: Floats, output: Floats, group: int) -> None:
-        """Many blocks a call, since threads queue for the GIL between calls."""
         blocks = self._passes[group]
         activations = self._activations[blocks]
         np.matmul(layer, self._inputs[blocks], out=activations)
@@ -91,26 +89,21 @@ class Blocks:
         np.matmul(output, activations, out=self._residuals[blocks])
 
     def _sum_products(self, weighted_inputs: Floats, group: int) -> Floats:
-        total = np.zeros((self.size + 1, self.size + 1))
-        for index in range(len(self._inputs))[self._sums[group]]:
-            block = self._filled_block(weighted_inputs[index], index)
-            # NumPy sees the transpose and calls syrk; SciPy's own wrapper would hold the GIL.
-            total += block @ block.T
-        return total
-
-    def _filled_block(self, weighted_inputs: Floats, index: int) -> Floats:
-        activations = self._activations[index]
-        slopes, block = self._scratch.slopes, self._scratch.block
-        hidden = len(activations)
+        blocks = self._sums[group]
+        activations, root_weight = self._activations[blocks], self._root_weight[blocks]
+        count, hidden, _ = activations.shape
+        slopes, jacobians = self._scratch.slopes[:count], self._scratch.jacobians[:count]
         split = hidden * self.width
-        np.square(activations, out=slopes[:, 0])
+        np.square(activations, out=slopes[:, :, 0])
         np.subtract(1, slopes, out=slopes)
-        by_layer = block[:split].reshape(hidden, self.width, -1)
-        np.multiply(slopes, weighted_inputs, out=by_layer)
-        np.multiply(activations, self._root_weight[index], out=block[split:-2])
-        block[-2] = self._root_weight[index]
-        block[-1] = self._residuals[index]
-        return block
+        by_layer = jacobians[:, :split].reshape(count, hidden, self.width, -1)
+        np.multiply(slopes, weighted_inputs[blocks, None], out=by_layer)
+        np.multiply(activations, root_weight[:, None], out=jacobians[:, split:-2])
+        jacobians[:, -2] = root_weight
+        jacobians[:, -1] = self._residuals[blocks]
+        # NumPy sees the transpose and calls syrk; SciPy's own wrapper would hold the GIL.
+        total: Floats = (jacobians @ jacobians.swapaxes(1, 2)).sum(axis=0, dtype=np.float64)
+        return total
 
     def _output_factors(self, parameters: Floats) -> Floats:
         """LW multiplies whole columns of J, so it is applied once, to the small product."""
