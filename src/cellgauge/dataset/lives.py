@@ -24,7 +24,7 @@ from cellgauge.logs import table as col
 # Columns of a life: the cycle's number, whether it is charging, and the true capacity over a new
 # cell's. Like the label, no estimator is given them.
 CYCLE, CHARGING, HEALTH = "cycle", "charging", "true_health_percent"
-_STEP_S = "step_s"
+STEP_S = "step_s"
 
 # A smaller turn of the SOC is braking or a pulse, and not the end of a discharge.
 TURN_PERCENT = 15.0
@@ -79,7 +79,7 @@ def _legs(table: pd.DataFrame, splits: Sequence[int]) -> Iterator[pd.DataFrame]:
         for first, last in pairwise(_turns(column(rows, SOC))):
             leg = rows.iloc[first + (first > 0) : last + 1].filter(names)
             if leg[SOC].max() > NEARLY_FULL_PERCENT and leg[SOC].min() < DEEP_PERCENT:
-                yield leg.assign(**{_STEP_S: steps_s})
+                yield leg.assign(**{STEP_S: steps_s})
 
 
 def _turns(soc_percent: Floats) -> list[int]:
@@ -149,20 +149,20 @@ class Splicer:
 
 
 def _timed(life: pd.DataFrame) -> pd.DataFrame:
-    timed = {col.TIME: life[_STEP_S].cumsum(), SOC: life[SOC].where(life[CYCLE] > 0)}
-    return life.assign(**timed).drop(columns=_STEP_S).reset_index(drop=True)
+    timed = {col.TIME: life[STEP_S].cumsum(), SOC: life[SOC].where(life[CYCLE] > 0)}
+    return life.assign(**timed).drop(columns=STEP_S).reset_index(drop=True)
 
 
 def _unplugged(life: pd.DataFrame) -> pd.DataFrame:
     on = life[~life[CHARGING]]
-    return on.assign(**{_STEP_S: on[_STEP_S].mask(on[CYCLE].diff() > 0, OFF_S)})
+    return on.assign(**{STEP_S: on[STEP_S].mask(on[CYCLE].diff() > 0, OFF_S)})
 
 
 def _sparse(life: pd.DataFrame) -> pd.DataFrame:
-    minute, names = np.ceil(life[_STEP_S].cumsum() / SPARSE_S), [*_voltages(life), col.CURRENT]
-    steps_s = life[_STEP_S].groupby(minute).sum()
-    sums = life[names].mul(life[_STEP_S], axis=0).groupby(minute).sum()
-    return life.groupby(minute).last().assign(**sums.div(steps_s, axis=0), **{_STEP_S: steps_s})
+    minute, names = np.ceil(life[STEP_S].cumsum() / SPARSE_S), [*_voltages(life), col.CURRENT]
+    steps_s = life[STEP_S].groupby(minute).sum()
+    sums = life[names].mul(life[STEP_S], axis=0).groupby(minute).sum()
+    return life.groupby(minute).last().assign(**sums.div(steps_s, axis=0), **{STEP_S: steps_s})
 
 
 def _voltages(life: pd.DataFrame) -> list[str]:
@@ -209,7 +209,7 @@ def _swapped(splicer: Splicer) -> list[pd.DataFrame]:
     # The old battery goes out empty, and the new one comes in full.
     life = life[~(life[CHARGING] & (life[CYCLE] == half - 1))]
     is_new = life[CYCLE] >= half
-    life = life.assign(**{_STEP_S: life[_STEP_S].mask(is_new.astype(int).diff() > 0, OFF_S)})
+    life = life.assign(**{STEP_S: life[STEP_S].mask(is_new.astype(int).diff() > 0, OFF_S)})
     return [splicer.aged(life, 1.0 - is_new)]
 
 

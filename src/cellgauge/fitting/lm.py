@@ -66,9 +66,10 @@ class Descent:
     squares: Squares
     decay: Floats
     tol: float
+    first_damping: float = FIRST_DAMPING
 
     def points(self, start: Floats) -> Iterator[Point]:
-        point, damping, slow_steps = self._evaluate(start), FIRST_DAMPING, 0
+        point, damping, slow_steps = self._evaluate(start), self.first_damping, 0
         while damping < MAX_DAMPING and slow_steps < SLOW_STEPS:
             previous = point
             point, damping = self._descend(point, damping)

@@ -42,7 +42,7 @@ SOC_OUTPUT = Output("soc_percent", "soc_centipercent", 100, "The raw SOC, 0 to 1
 
 @dataclass(frozen=True)
 class Command:
-    """`function(constants, state)`, which a program may call between steps. C has it by its name."""
+    """`function(constants, state)`, for a program to call between steps. C has it by name."""
 
     function: Callable[[Any, State], None]
     meaning: str
@@ -65,7 +65,7 @@ class Kernel:
     """After a gap the step finds a charge or a swap by itself, so no saved state is stale."""
 
     def start(self, initial_soc_percent: float | None = None) -> State:
-        state = np.zeros(1, self.state.dtype())[0]
+        state = self.state.fresh()
         if initial_soc_percent is not None:
             state["stage"], state["soc_percent"] = GIVEN, initial_soc_percent
         return state

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,10 @@ class StateTable:
     def words(self) -> list[Slot]:
         return [word for slot in self.slots for word in slot.words()]
 
+    def fresh(self) -> State:
+        return np.zeros(1, self.dtype())[0]
+
+    @cache  # noqa: B019 (tables are few, and live as long as the program)
     def dtype(self) -> np.dtype[np.void]:
         # Backwards, or numba would take an extended table for a subtype of the first, and warn.
         return np.dtype(

@@ -174,7 +174,8 @@ def step(
         state.health_percent += share * (
             constants.new_health_percent / (1 + state.count_gain_error) - state.health_percent
         )
-        time_left.forecast(constants.battery, state, sample.temperature_c, sample.current_a, 0.0)
+        present_a = sample.current_a if sample.current_a < -constants.battery.rest_a else 0.0
+        time_left.forecast(constants.battery, state, sample.temperature_c, present_a, 0.0)
         filtering.restart(state)
         state.is_full = 0.0
     display.show(constants.battery, state, sample, sample.current_a, is_start, 0.0)

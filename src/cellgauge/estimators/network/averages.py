@@ -74,5 +74,5 @@ def _fill(averages: Averages, state: State, samples: Samples, inputs: Floats) ->
 def inputs_of(names: Sequence[str], samples: Samples) -> Floats:
     """The named inputs along one run, shape (samples, names)."""
     averages, inputs = Averages.of(names), np.empty((len(samples), len(names)))
-    _fill(averages, np.zeros(1, averages.state().dtype())[0], samples, inputs)
+    _fill(averages, averages.state().fresh(), samples, inputs)
     return inputs

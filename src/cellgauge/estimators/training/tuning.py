@@ -65,14 +65,14 @@ def trials(
         ]
         if any(own for own, scenario in zip(found, scenarios, strict=True) if scenario != "charge"):
             break
-    groups = [[Trial.of(case, training, sensors) for case in _some(own)] for own in found]
+    groups = [[Trial.of(case, training, sensors) for case in some_cases(own)] for own in found]
     groups = [kept for group in groups if (kept := [trial for trial in group if trial.scored.size])]
     if not groups:
         raise InputError("there is no run to tune on. Give a labelled discharge the role `train`.")
     return groups
 
 
-def _some(found: list[Case]) -> list[Case]:
+def some_cases(found: list[Case]) -> list[Case]:
     """Every n-th run's cases, so that a pair of opposite errors stays a pair."""
     runs = list(dict.fromkeys(case.run for case in found))
     kept = runs[:: 1 + sum(len(case.table) for case in found) // MAX_ROWS]

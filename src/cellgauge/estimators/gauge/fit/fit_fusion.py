@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import TRAIN
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS
 from cellgauge.errors import InputError, suggestion
+from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.kernel import Kernel
 from cellgauge.estimators.core.samples import Sensor
 from cellgauge.estimators.gauge.fit.forecasts import TO_EMPTY, TO_FULL, fit_forecasts
@@ -44,7 +46,7 @@ def fit_fusion(
             centres=[0.0] * width, neurons=[[0.0] * (width + 3)], soc_bias=0, trust_bias=0
         ),
         noise=_noise(variances[:, 0]),
-        service=_service(training, charging_c_rate),
+        service=Service(**default_readout(training, charging_c_rate)),
     )
     used = _used(kind.inputs, settings.left_out)
     groups = trials(training, gauge.sensors(), MAIN_SCENARIOS)
@@ -54,22 +56,22 @@ def fit_fusion(
     schedule = Schedule(**settings.model_dump(include=set(Schedule.__annotations__)))
     trained = train_through_filter(masked[0], masked[1], variances, schedule, rng)
     network = TrustNet(
-        centres=_short(trained.centres),
-        neurons=_short(
+        centres=as_float32(trained.centres),
+        neurons=as_float32(
             np.column_stack([trained.hidden_weights, trained.hidden_biases, trained.outputs[:-1]])
         ),
         soc_bias=trained.outputs[-1, 0],
         trust_bias=trained.outputs[-1, 1],
     )
-    service = gauge.service.model_copy(update={"trained": _trained_ranges(gauge, training)})
+    service = gauge.service.model_copy(update={"trained": trained_ranges(gauge, training)})
     gauge = gauge.model_copy(
         update={"network": network, "noise": _noise(trained.variances), "service": service}
     )
-    gauge = fit_forecasts(_calibrated(gauge, groups), training)
+    gauge = fit_forecasts(_calibrated(gauge, groups), "service", training)
     return Fit(gauge, {"inputs": kind.inputs}, trained.curves)
 
 
-def _short(values: Floats) -> object:
+def as_float32(values: Floats) -> object:
     """As float32 holds them, so that the file has no digits that the C ignores."""
     return values.astype(np.float32).astype(str).astype(float).tolist()
 
@@ -78,10 +80,11 @@ def _noise(variances: Floats) -> Noise:
     return Noise(**dict(zip(Noise.model_fields, variances.tolist(), strict=False)))
 
 
-def _service(training: Training, charging_c_rate: float) -> Service:
+def default_readout(training: Training, charging_c_rate: float) -> dict[str, Any]:
+    """The fields of a `DisplayAndForecast`, before any is fitted."""
     defaults = {name: knob.default for name, knob in (TO_EMPTY | TO_FULL).items()}
     charging_a = charging_c_rate * training.cell.capacity_ah
-    return Service(cell=training.cell, trained={}, charging_a=charging_a, **defaults)
+    return {"cell": training.cell, "trained": {}, "charging_a": charging_a, **defaults}
 
 
 def _used(names: tuple[str, ...], left_out: tuple[str, ...]) -> Floats:
@@ -99,7 +102,7 @@ def _power_on(gauge: Fusion, trial: Trial) -> PowerOn | None:
     return power_on_of(gauge, trial.samples, label, False, MOST_UPDATES)
 
 
-def _trained_ranges(gauge: Fusion, training: Training) -> dict[Sensor, tuple[float, float]]:
+def trained_ranges(gauge: Estimator, training: Training) -> dict[Sensor, tuple[float, float]]:
     samples = np.concatenate(
         [one.samples[one.split == TRAIN] for one in training.series(gauge.sensors())]
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import numpy as np
 
 from cellgauge.arrays import Floats, Mask
@@ -9,8 +11,8 @@ from cellgauge.dataset.anchors import RECHARGED_SHARE, full_rows
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.charge import net_charge_ah
 from cellgauge.dataset.runs import Run, column
+from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.samples import Samples, readings_of, samples_of
-from cellgauge.estimators.gauge.fusion.fusion import Fusion
 from cellgauge.estimators.training.settings import Training
 from cellgauge.estimators.training.tuning import Knob, search
 from cellgauge.logs import table as col
@@ -26,6 +28,8 @@ NEAR_CUT_OFF_SHARE = 0.05
 # In the last moments any error is a large share of the time left.
 LEAST_LEFT_S = 120.0
 MOST_ROWS = 100_000
+
+Gauge = TypeVar("Gauge", bound=Estimator)
 
 
 def true_times_s(run: Run, cell: Cell) -> tuple[Floats, Floats]:
@@ -68,8 +72,8 @@ def median_error(forecast_s: Floats, true_s: Floats) -> float:
     )
 
 
-def fit_forecasts(gauge: Fusion, training: Training) -> Fusion:
-    """On the runs that reach the cut-off, or full. Without any, the defaults stay."""
+def fit_forecasts(gauge: Gauge, field: str, training: Training) -> Gauge:
+    """Those in the gauge's `field`, on the runs that reach the cut-off, or full, if any do."""
     runs = [run for run in training.runs if run.role not in ("ocv", "pulse")]
     times = [(run, true_times_s(run, training.cell)) for run in runs]
     for side, (output, knobs) in enumerate(
@@ -83,20 +87,26 @@ def fit_forecasts(gauge: Fusion, training: Training) -> Fusion:
             trial for one in ended if np.isfinite((trial := _trial(gauge, training, *one))[1]).any()
         ]
         if trials:
-            gauge = _fitted(gauge, trials, gauge.kernel().column(output), knobs)
+            gauge = _fitted(gauge, field, trials, gauge.kernel().column(output), knobs)
     return gauge
 
 
-def _trial(gauge: Fusion, training: Training, run: Run, true_s: Floats) -> tuple[Samples, Floats]:
+def _trial(
+    gauge: Estimator, training: Training, run: Run, true_s: Floats
+) -> tuple[Samples, Floats]:
     readings, accepted = readings_of(run.table[: MOST_ROWS // 8], gauge.sensors(), training.limits)
     return samples_of(readings, training.limits), true_s[: len(accepted)][accepted]
 
 
 def _fitted(
-    gauge: Fusion, trials: list[tuple[Samples, Floats]], output: int, knobs: dict[str, Knob]
-) -> Fusion:
-    def build(values: dict[str, float]) -> Fusion:
-        return gauge.model_copy(update={"service": gauge.service.model_copy(update=values)})
+    gauge: Gauge,
+    field: str,
+    trials: list[tuple[Samples, Floats]],
+    output: int,
+    knobs: dict[str, Knob],
+) -> Gauge:
+    def build(values: dict[str, float]) -> Gauge:
+        return gauge.model_copy(update={field: getattr(gauge, field).model_copy(update=values)})
 
     def error(values: dict[str, float]) -> float:
         kernel = build(values).kernel()

@@ -1,0 +1,118 @@
+"""Fit the voltage without some runs, tune the filter on those, and then fit it on all."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cellgauge.arrays import Floats
+from cellgauge.dataset.runs import TRAIN, VALIDATION, Run, column, has_labels
+from cellgauge.estimators.core.board import Board
+from cellgauge.estimators.gauge.adaptive.adaptive import Adaptive, AdaptiveSettings
+from cellgauge.estimators.gauge.adaptive.fit.defaults import DEFAULTS
+from cellgauge.estimators.gauge.adaptive.fit.fit_voltage import Rows, VoltageFit
+from cellgauge.estimators.gauge.adaptive.fit.trials import Tuning, needed_widening, trials_of
+from cellgauge.estimators.gauge.adaptive.fit.updates import Updates
+from cellgauge.estimators.gauge.adaptive.noise import Tolerances
+from cellgauge.estimators.gauge.adaptive.voltage_net import TERMS, WIDTH, VoltageNet
+from cellgauge.estimators.gauge.fit.fit_fusion import default_readout, trained_ranges
+from cellgauge.estimators.gauge.fit.forecasts import fit_forecasts
+from cellgauge.estimators.gauge.readout.battery import DisplayAndForecast
+from cellgauge.estimators.training.settings import Fit, Training
+from cellgauge.logs.table import CURRENT
+
+# How well the model fits differs from cell to cell. Each of these groups gets one factor.
+TUNED = (("noise_v", "noise_share"), ("error_v", "error_share"), ("error_span_percent",))
+TUNING_ITERATIONS, MOST_TUNING = 4, 3.5
+# One in so many of the training discharges is held out of the first fit.
+HOLD_ONE_IN = 3
+# A load whose RMS current is this many times the usual one is of another kind.
+HARDER_RATIO = 1.25
+
+
+def fit_adaptive(settings: AdaptiveSettings, training: Training) -> Fit:
+    rng, gauge = np.random.default_rng(training.seed), unfitted(settings, training)
+    voltage = VoltageFit(gauge.cell_model.ocv, training.cell.voltage_max_v, settings.hidden, rng)
+
+    def fitted(left_out: Sequence[Run], iterations: int) -> VoltageNet:
+        return voltage.fit(
+            rows_of(gauge, training, left_out, rng), iterations, settings.weight_decay
+        )
+
+    held_out = _held_out(training.runs)
+    gauge = _changed(gauge, network=fitted(held_out, settings.max_iter))
+    unseen = [run for run in training.runs if run in held_out or has_labels(run, VALIDATION)]
+    if trials := trials_of(gauge, training, unseen or training.runs):
+        if settings.tune:
+            tuning = Tuning(lambda logs: [scaled(gauge, logs).learner()], [trials])
+            gauge = scaled(gauge, tuning.best(np.zeros(len(TUNED)), TUNING_ITERATIONS))
+        band_scale = gauge.tolerances.band_scale * needed_widening(gauge.learner(), trials)
+        gauge = _changed(
+            gauge,
+            tolerances=_changed(
+                gauge.tolerances, band_scale=round(float(np.clip(band_scale, 0.5, 100)), 3)
+            ),
+        )
+    readout = _changed(gauge.readout, trained=trained_ranges(gauge, training))
+    network = fitted((), settings.max_iter // 2) if held_out else gauge.network
+    gauge = fit_forecasts(_changed(gauge, network=network, readout=readout), "readout", training)
+    findings = {
+        "held_out_for_tuning": [run.name for run in held_out],
+        "median_voltage_error_v": round(voltage.median_error_v(), 5),
+    }
+    return Fit(gauge, findings, {"voltage_loss": voltage.curve})
+
+
+def unfitted(settings: AdaptiveSettings, training: Training) -> Adaptive:
+    cell_model = training.cell_model()
+    ocv = cell_model.ocv.model_copy(update={"polynomial": ()})
+    return Adaptive(
+        cell_model=cell_model,
+        network=VoltageNet(ocv=ocv, neurons=[[0.0] * (WIDTH + 1 + TERMS)], biases=[0.0] * TERMS),
+        board=settings.board or Board(),
+        tolerances=DEFAULTS,
+        readout=DisplayAndForecast(**default_readout(training, training.cell.rest_c_rate)),
+        soc_basis=training.soc_basis,
+    )
+
+
+def rows_of(
+    gauge: Adaptive, training: Training, left_out: Sequence[Run], rng: np.random.Generator
+) -> Rows:
+    runs = []
+    for one in training.series(gauge.sensors()):
+        if one.run not in left_out and len(one.samples):
+            label = np.where(one.split == TRAIN, one.soc_percent, np.nan)
+            runs.append((one.run.role, Updates.of(gauge.learner(), one.samples, label)))
+    return Rows.of(runs, rng)
+
+
+def scaled(gauge: Adaptive, logs: Floats) -> Adaptive:
+    """With each group of TUNED times the exponential of one of `logs`."""
+    factors = np.exp(logs.clip(-MOST_TUNING, MOST_TUNING))
+    changes = {
+        name: float(f"{getattr(gauge.tolerances, name) * factor:.4g}")
+        for names, factor in zip(TUNED, factors, strict=True)
+        for name in names
+    }
+    return _changed(gauge, tolerances=Tolerances(**(dict(gauge.tolerances) | changes)))
+
+
+def _changed(record: Any, **changes: Any) -> Any:
+    return record.model_copy(update=changes)
+
+
+def _held_out(runs: Sequence[Run]) -> list[Run]:
+    """The hardest kind of load, where the logs have several; else every few runs."""
+    driven = [
+        run
+        for run in runs
+        if run.role == "train" and not has_labels(run, VALIDATION) and has_labels(run, TRAIN)
+    ]
+    if len(driven) < HOLD_ONE_IN:
+        return []
+    rms_a = np.array([np.sqrt(np.nanmean(column(run.table, CURRENT) ** 2)) for run in driven])
+    harder = rms_a > HARDER_RATIO * np.median(rms_a)
+    return [driven[index] for index in np.flatnonzero(harder)] or driven[1::HOLD_ONE_IN]
