@@ -17,6 +17,7 @@ import numpy as np
 
 from cellgauge import __version__
 from cellgauge.errors import InputError
+from cellgauge.estimators.core.arithmetic.reals import with_real_literals
 from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.model import Model
 from cellgauge.estimators.core.samples import C_NAMES, SENSORS, STEPS_PER_UNIT, Sensor
@@ -62,7 +63,9 @@ def write_c(model: Model, folder: Path, *, fixed: bool = False) -> None:
     made = f"/* Made by cellgauge {__version__}. MIT licence. {model.name}.h is the manual. */"
     top = f'{made}\n#include "{model.name}.h"\n\n{standard}\n\n'
     folder.mkdir(parents=True, exist_ok=True)
-    for end, text in (("h", header), ("c", top + joined(sources, settings, header, user) + user)):
+    code = joined(sources, settings, header, user)
+    source = top + (with_real_literals(code) if fixed else code) + user
+    for end, text in (("h", header), ("c", source)):
         (folder / f"{model.name}.{end}").write_text(text, encoding="ascii", newline="\n")
 
 
@@ -81,7 +84,9 @@ def render(template: str, model: Model, *, fixed: bool = False, **more: object) 
         prefix="cg_fx_" if fixed else "cg_",
         slot_type="int32_t" if fixed else "float",
         kernels=kernels,
+        reference=model.estimator.kernel(),
         structs=c_state.structs(states),
+        is_saved_whole=all(set(c_state.first_versions(state)) == {1} for state in states),
         saved_words=c_state.saved_words(states),
         model_hash=model_hash(model, fixed=fixed),
         same_battery_uv=round(1e6 * SAME_BATTERY_SHARE * model.cell.window_v),

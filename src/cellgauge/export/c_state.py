@@ -72,6 +72,16 @@ def first_versions(table: StateTable) -> list[int]:
     return [word.since * word.kept for word in table.words()]
 
 
+def kept_length(table: StateTable) -> int:
+    """Up to its last word that is saved."""
+    return max(index for index, first in enumerate(first_versions(table)) if first) + 1
+
+
+def is_plain(table: StateTable) -> bool:
+    """Whether every record holds just those words."""
+    return set(first_versions(table)[: kept_length(table)]) == {1}
+
+
 def saved_words(tables: Iterable[StateTable]) -> list[int]:
     """How many words of these states each version of the record holds, from version 1."""
     firsts = [first for table in tables for first in first_versions(table) if first]

@@ -72,9 +72,12 @@ def _ports(widths: dict[str, int], units: dict[str, str]) -> list[onnx.ValueInfo
     return [helper.make_tensor_value_info(name, kind, ["batch", widths[name]]) for name in names]
 
 
-def session_of(graph: onnx.ModelProto) -> Any:
+def session_of(graph: onnx.ModelProto, ports: list[str] | None = None) -> Any:
+    """`ports` are the names that its inputs and then its outputs must have."""
     import onnxruntime
 
+    if ports and ports != [port.name for port in (*graph.graph.input, *graph.graph.output)]:
+        raise ValueError("it is not the network of this model")
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     options.log_severity_level = 3

@@ -98,7 +98,8 @@ static inline void cg_gauge_step(const cg_gauge *gauge, cg_gauge_state *state, c
         state->health_percent +=
             moved / (moved + CG_HEALTH_MEMORY_PERCENT) *
             (gauge->new_health_percent / (1.0f + state->count_gain_error) - state->health_percent);
-        cg_forecast(&gauge->battery, state, &temperature, in->current_a < -gauge->battery.rest_a ? in->current_a : 0.0f, 0.0f);
+        cg_forecast(&gauge->battery, state, &temperature,
+                    in->current_a < -gauge->battery.rest_a ? in->current_a : 0.0f, 0.0f);
         cg_restart_filter(state);
         state->is_full = 0.0f;
     }

@@ -79,7 +79,8 @@ static inline void cg_fx_gauge_update(const cg_fx_gauge *gauge, cg_gauge_state *
     cg_wide_approach(&state->health, cg_times(gauge->new_health, capacity, 29),
                      cg_wide_share(moved, moved + CG_HEALTH_MEMORY));
     state->health_centipercent = cg_times(state->health.rounded, 10000, 28);
-    cg_fx_forecast(battery, state, temperature, tick_ms, capacity, in->current_ua < -battery->rest_ua ? in->current_ua : 0, 0);
+    cg_fx_forecast(battery, state, temperature, tick_ms, capacity,
+                   in->current_ua < -battery->rest_ua ? in->current_ua : 0, 0);
     /* In Q30, a millisecond of the 2^28 over which it fades is 4. */
     state->started_at_rest -= 4 * cg_fx_later_ms(0, tick_ms, state->started_at_rest / 4);
     cg_fx_restart_filter(state);

@@ -28,8 +28,8 @@ from cellgauge.jit import jit
 
 STATE = READOUT_STATE.plus(
     "adaptive",
-    Slot("remaining_mah", "mAh"),
-    Slot("cycle_count", ""),
+    Slot("remaining_mah", "mAh", low=0),
+    Slot("cycle_count", "", low=0),
     Slot("learner", "", of=learning.LEARNER),
 )
 OWN_OUTPUTS = (

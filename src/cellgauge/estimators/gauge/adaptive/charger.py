@@ -61,7 +61,7 @@ def watch(spreads: Spreads, state: State, c_rate: float, elapsed_s: float) -> No
     if state.tail_c_rate > 0 and c_rate < tapered:
         end(spreads, state, state.peak_v, state.tail_c_rate)
     if c_rate <= CHARGING_RATIO * spreads.taper_c_rate:
-        state.charging_s = state.peak_c_rate = state.peak_v = 0.0
+        state.charging_s = state.peak_c_rate = state.peak_v = state.tail_c_rate = 0.0
         return
     state.charging_s = min(state.charging_s + elapsed_s, LEAST_CHARGE_S)
     state.peak_c_rate = max(state.peak_c_rate, c_rate)

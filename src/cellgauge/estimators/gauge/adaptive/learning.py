@@ -121,6 +121,17 @@ class Learner(NamedTuple):
     is_rated: bool
 
 
+class Interval(NamedTuple):
+    """What an update covers. At the first, `is_given` says that the SOC was set."""
+
+    elapsed_s: float
+    counted_s: float
+    temperature_c: float
+    is_gap: bool
+    is_first: bool
+    is_given: bool
+
+
 @jit
 def gather(
     learner: Learner,
@@ -246,10 +257,10 @@ def _predict(
 
 
 @jit
-def _drop_v(state: State, first: int) -> float:
-    """Across the resistances from this term on, but for the hysteresis."""
+def _drop_v(state: State) -> float:
+    """Across all resistances, but for the hysteresis."""
     total = 0.0
-    for term in range(first, HYSTERESIS):
+    for term in range(HYSTERESIS):
         total += state.resistances[term] * state.terms[term]
     return total
 
@@ -260,7 +271,7 @@ def _expected_v(net: Net, state: State, soc_percent: float) -> float:
     rest_v = (
         open_circuit_v(net, soc_percent) + state.resistances[HYSTERESIS] * state.terms[HYSTERESIS]
     )
-    drop_v = (1 + state.estimate[POLARISATION]) * _drop_v(state, CURRENT)
+    drop_v = (1 + state.estimate[POLARISATION]) * _drop_v(state)
     return float(rest_v + drop_v + state.estimate[SERIES] * state.terms[CURRENT])
 
 
@@ -277,20 +288,24 @@ def _measured_v(state: State) -> float:
 
 
 @jit
-def _start(
-    learner: Learner, state: State, unseen_s: float, temperature_c: float, lost: float
-) -> None:
-    """Find the charge from the voltage, so far as it is `lost`; below 0, that is found out here."""
+def _lost(learner: Learner, state: State, interval: Interval) -> float:
+    """How far the charge is to be found anew, from 0 to 1."""
+    if interval.is_given or interval.is_first:
+        return 0.0 if interval.is_given else 1.0
+    charge = clamp(state.estimate[CHARGE], 0.0, 100.0)
+    off_v = _voltage_at(learner.net, state, charge, interval.temperature_c) - _measured_v(state)
+    usual_v = LOST_SHARE * learner.spreads.top_v + LOST_LOAD_SHARE * abs(_drop_v(state))
+    uncounted = abs(state.terms[CURRENT]) * (interval.elapsed_s - interval.counted_s) / 36
+    return clamp(uncounted / LOST_PERCENT, _fourth_share(off_v / usual_v), 1.0)
+
+
+@jit
+def _start(learner: Learner, state: State, interval: Interval) -> None:
+    """Find the charge from the voltage, so far as it is lost, and guess at the load before."""
     net, spreads, estimate, terms = learner.net, learner.spreads, state.estimate, state.terms
+    lost, temperature_c = _lost(learner, state, interval), interval.temperature_c
     loaded = terms[CURRENT] ** 2 / (terms[CURRENT] ** 2 + LOADED_C_RATE**2)
     in_use = spreads.idle_share + (1 - spreads.idle_share) * loaded
-    if lost < 0:
-        off_v = _voltage_at(
-            net, state, clamp(estimate[CHARGE], 0.0, 100.0), temperature_c
-        ) - _measured_v(state)
-        usual_v = LOST_SHARE * spreads.top_v + LOST_LOAD_SHARE * abs(_drop_v(state, CURRENT))
-        uncounted = abs(terms[CURRENT]) * unseen_s / (36 * LOST_PERCENT)
-        lost = max(_fourth_share(off_v / usual_v), min(uncounted, 1.0))
     terms[FAST_LAG] += loaded / 2 * (terms[CURRENT] - terms[FAST_LAG])
     found, reach = 50.0, 25.0
     for _ in range(BISECTIONS):
@@ -344,7 +359,7 @@ def _correct(learner: Learner, state: State, temperature_c: float, given: Floats
     )
     slopes[SERIES], slopes[POLARISATION], slopes[VOLTAGE_GAIN] = (
         terms[CURRENT],
-        _drop_v(state, CURRENT),
+        _drop_v(state),
         expected_v,
     )
     slopes[MODEL_ERROR], slopes[LAG] = error_v, scale * resistances[SLOW_LAG]
@@ -373,23 +388,11 @@ def _confine(spreads: Spreads, state: State) -> None:
         select(state, CHARGE)
         total = project(state, spreads.full_percent**2)
         shift(state, (100 - state.estimate[CHARGE]) / total, _shallowness(state))
-        state.estimate[CHARGE] = 100.0
     for unknown in range(UNKNOWNS):
         row = spreads.unknowns[unknown * noise.ROW :]
         state.estimate[unknown] = clamp(
             state.estimate[unknown], row[noise.LOWEST], row[noise.HIGHEST]
         )
-
-
-class Interval(NamedTuple):
-    """What an update covers. At the first, `is_given` says that the SOC was set."""
-
-    elapsed_s: float
-    counted_s: float
-    temperature_c: float
-    is_gap: bool
-    is_first: bool
-    is_given: bool
 
 
 @jit
@@ -408,14 +411,7 @@ def update(learner: Learner, state: State, interval: Interval, given: Floats | N
     )
     is_start = interval.is_first or interval.is_gap or interval.elapsed_s > LONGEST_WATCHED_S
     if is_start:
-        lost = 0.0 if interval.is_given else (1.0 if interval.is_first else -1.0)
-        _start(
-            learner,
-            state,
-            interval.elapsed_s if interval.is_gap else 0.0,
-            interval.temperature_c,
-            lost,
-        )
+        _start(learner, state, interval)
     elif state.age_s < YOUNG_S:
         state.age_s += interval.elapsed_s
         variance = spreads.prior_load_noise_c_rate**2 * (

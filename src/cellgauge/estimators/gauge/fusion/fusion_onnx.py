@@ -52,10 +52,7 @@ def _unit(feature: str) -> str:
 
 def engine_of(model: Model, graph: onnx.ModelProto) -> Engine:
     assert isinstance(model.estimator, Fusion)
-    session = session_of(graph)
-    ports = [port.name for port in (*session.get_inputs(), *session.get_outputs())]
-    if ports != [*model.estimator.inputs, *OUTPUT_UNITS]:
-        raise ValueError(f"it is not the network of {model.name}")
+    session = session_of(graph, [*model.estimator.inputs, *OUTPUT_UNITS])
     return partial(_replay, model, model.estimator, session)
 
 

@@ -1,0 +1,38 @@
+/* What the filter takes to be unknown. The model file's `tolerances` and `board` give these. */
+
+/* A row of `unknowns`: the variance at power-on, its growth by a point moved, by a second and by a
+ * second of misfit; and the bounds of the estimate. */
+enum { CG_AT_START, CG_PER_POINT, CG_PER_S, CG_PER_MISFIT_S, CG_LOWEST, CG_HIGHEST, CG_NOISE_ROW };
+
+typedef struct {
+    const cg_real *unknowns;
+    cg_real rested_offset_variance;
+    cg_real top_v;
+    cg_real charger_error_v;
+    cg_real taper_c_rate;
+    cg_real noise_v;
+    cg_real noise_share;
+    cg_real young_noise;
+    cg_real young_s;
+    cg_real softness;
+    cg_real error_v;
+    cg_real error_share;
+    cg_real error_percent;
+    cg_real empty_error_percent;
+    cg_real error_span_percent;
+    cg_real error_span_s;
+    cg_real lag_c_rate;
+    cg_real lag_share;
+    cg_real lag_per_point;
+    cg_real prior_load_c_rate;
+    cg_real prior_load_noise_c_rate;
+    cg_real prior_load_s;
+    cg_real idle_share;
+    cg_real start_percent;
+    cg_real full_percent;
+    cg_real nearly_full_percent;
+    cg_real misfit_limit;
+    cg_real band_scale;
+    cg_real band_percent;
+    cg_real band_share;
+} cg_spreads;
