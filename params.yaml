@@ -30,9 +30,10 @@ features:
 
 identify: {}
 
+board: {}
+
 models:
-  # Trained briefly, to keep the sample quick. Leave out `steps` and `power_ons` for your own cell.
-  gauge: {kind: gauge, steps: 1500, power_ons: 600, targets: [cortex-m0plus]}
+  gauge: {kind: adaptive, targets: [cortex-m0plus]}
   split_ann: {kind: network, split_phases: true, hidden: 1, inputs: auto}
   combined_v_ann: {kind: network, hidden: 1, inputs: [voltage_v]}
   combined_ann: {kind: network, hidden: 1, inputs: [voltage_v, current_a]}

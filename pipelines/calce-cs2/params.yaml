@@ -28,8 +28,10 @@ features:
 
 identify: {}
 
+board: {}
+
 models:
-  gauge: {kind: gauge}
+  gauge: {kind: adaptive}
   voltage_gauge: {kind: voltage_gauge}
   split_ann: {kind: network, split_phases: true, hidden: 1, inputs: auto}
   combined_v_ann: {kind: network, hidden: 1, inputs: [voltage_v]}

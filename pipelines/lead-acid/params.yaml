@@ -36,6 +36,8 @@ features:
 
 identify: {}
 
+board: {}
+
 models:
   slope_table: {kind: slope_table}
   ocv_lookup: {kind: ocv_lookup}

@@ -29,6 +29,8 @@ features:
 
 identify: {}
 
+board: {}
+
 models:
   baseline_ann: {kind: network, hidden: 9, inputs: [voltage_v, current_a]}
   ocv_lookup: {kind: ocv_lookup}

@@ -73,8 +73,11 @@ features:
 
 identify: {}
 
+board: {}
+
 models:
-  gauge: {kind: gauge}
+  gauge: {kind: adaptive}
+  compact_gauge: {kind: gauge}
   voltage_gauge: {kind: voltage_gauge}
   split_ann: {kind: network, split_phases: true, hidden: 1, inputs: auto}
   combined_v_ann: {kind: network, hidden: 1, inputs: [voltage_v]}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from cellgauge.dataset.cell import Cell, OneCell
 from cellgauge.dataset.cleaning import Cleaning
@@ -14,9 +14,10 @@ from cellgauge.dataset.runs import Role
 from cellgauge.dataset.splits import Split
 from cellgauge.errors import InputError
 from cellgauge.estimators.cell.identify import Identify
+from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.core.features import Features
 from cellgauge.estimators.core.model import ModelName
-from cellgauge.estimators.training.settings import AnySettings
+from cellgauge.estimators.training.settings import AnySettings, Settings
 from cellgauge.logs.options import ReadOptions
 from cellgauge.schema import Record, parse, read_yaml, refuse_newer
 
@@ -62,12 +63,21 @@ class Params(Record):
     split: Split = Split()
     features: Features = Features()
     identify: Identify = Identify()
+    board: Board = Board()
     models: dict[ModelName, AnySettings] = Field(min_length=1)
 
     @field_validator("cell", mode="before")
     @classmethod
     def _at_terminals(cls, given: object) -> object:
         return OneCell.model_validate(given).at_terminals() if isinstance(given, dict) else given
+
+    @field_validator("models")
+    @classmethod
+    def _on_the_board(
+        cls, models: dict[str, Settings], info: ValidationInfo
+    ) -> dict[str, Settings]:
+        board = info.data.get("board", Board())
+        return {name: settings.on(board) for name, settings in models.items()}
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
+from itertools import pairwise, starmap
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
-from cellgauge.arrays import Floats
+from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset.cell import Cell
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.estimator import Bounded, Estimator
@@ -136,17 +138,21 @@ class Model(Record):
         initial_soc_percent: float | None = None,
         *,
         engine: Engine | None = None,
+        marked_full: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Run the model along a log table from a fresh state, giving a row for each row.
 
         A row with a missing or impossible reading is refused, as on a device: it changes
         nothing, repeats the last estimate (NaN if there is none) and has `accepted` false.
+        `marked_full` is true for each row before which the charger said that it had finished.
         """
         if not isinstance(log, pd.DataFrame):
             raise InputError("`predict` takes a log table. Get one from `cellgauge.read_log`.")
         if initial_soc_percent is not None and not 0 <= initial_soc_percent <= 100:
             raise InputError(f"The initial SOC is {initial_soc_percent}, but must be 0 to 100 %.")
         readings, accepted = readings_of(log, self.sensors(), self.limits)
+        if marked_full is not None:
+            engine = partial(self.run, marks=self._marks(marked_full, accepted, engine))
         trace = (engine or self.run)(readings, initial_soc_percent)
         if refused := len(log) - len(readings):
             warnings.warn(
@@ -163,12 +169,33 @@ class Model(Record):
         columns = {TIME: log[TIME].to_numpy(copy=True), **outputs, "accepted": accepted}
         return pd.DataFrame(columns, index=log.index, copy=False)
 
-    def run(self, readings: Readings, initial_soc_percent: float | None = None) -> Floats:
+    def _marks(self, marked_full: ArrayLike, accepted: Mask, engine: Engine | None) -> set[int]:
+        """The accepted readings before which `mark_full` is called."""
+        if engine or not self.estimator.kernel().commands:
+            raise InputError(
+                "`marked_full` needs the Python engine and a gauge that learns in service. Leave "
+                "it out, or train a model of kind `adaptive`."
+            )
+        if (marked := np.asarray(marked_full, dtype=bool)).shape != accepted.shape:
+            raise InputError(
+                f"`marked_full` has {marked.size} values. Give one per row: {accepted.size}."
+            )
+        return set((np.cumsum(accepted) - accepted)[marked].tolist())
+
+    def run(
+        self,
+        readings: Readings,
+        initial_soc_percent: float | None = None,
+        marks: Collection[int] = (),
+    ) -> Floats:
         """The Python engine, which is the reference for the others."""
         kernels = [part.kernel() for part in (self.feeder, self.estimator) if part]
         states = [kernel.start(initial_soc_percent) for kernel in kernels]
         trace = np.empty((len(readings), len(kernels[-1].outputs)))
-        for rows in blocks(len(readings)):
+        firsts = {*(rows.start for rows in blocks(len(readings))), *marks, len(readings)}
+        for rows in starmap(slice, pairwise(sorted(firsts))):
+            if rows.start in marks:
+                kernels[-1].commands[0].function(kernels[-1].constants, states[-1])
             samples = samples_of(readings[rows], self.limits)
             if self.feeder:
                 samples["feeder_soc_percent"] = kernels[0].run(states[0], samples)[:, 0]

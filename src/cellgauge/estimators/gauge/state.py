@@ -68,7 +68,7 @@ FUSION_STATE = float_state(
 )
 
 
-def _in_steps(slot: Slot, bits: int) -> Slot:
+def in_steps(slot: Slot, bits: int) -> Slot:
     """The slot in integers, times 2 to the power of `bits`."""
     low, high = (round(2**bits * (end or 0)) for end in (slot.low, slot.high))
     return replace(slot, unit=f"{slot.unit} Q{bits}".strip(), low=low, high=high)
@@ -85,19 +85,19 @@ FIXED_FUSION_STATE = fixed_state(
     Slot("has_started", "", "1 after the first update", low=0),
     _SINCE_UPDATE,
     Slot("counted_ms", "ms", "that time, without gaps", 0, 1000 * UPDATE_S),
-    _in_steps(_CARRIED, 30),
+    in_steps(_CARRIED, 30),
     Slot("moved_percent", "% Q24", "counted since the last update"),
     Slot("uptime_ms", "ms", "", 0, 1000 * OLDEST_S),
     Slot("display_soc_percent", "% Q24", "", 0, 100 * POINT),
     Slot("load_age_ms", "ms", "", 0, 1000 * LOAD_MEMORY_S),
     Slot("steady_ms", "ms", "how long the current has been steady", 0, 1000 * LOAD_MEMORY_S),
     Slot("peak_ua", "uA", "the highest recent load, fading", low=0),
-    _in_steps(_EMPTY, 24),
-    _in_steps(_CUT_OFF, 24),
-    _in_steps(_OFFSET, 24),
-    _in_steps(_GAIN_ERROR, 30),
-    _in_steps(_AT_REST, 30),
-    replace(_in_steps(_CHARGE, 24), of=WIDE_STATE),
+    in_steps(_EMPTY, 24),
+    in_steps(_CUT_OFF, 24),
+    in_steps(_OFFSET, 24),
+    in_steps(_GAIN_ERROR, 30),
+    in_steps(_AT_REST, 30),
+    replace(in_steps(_CHARGE, 24), of=WIDE_STATE),
     Slot("load_ua", "uA", "the mean of the present discharge", of=WIDE_STATE),
     Slot("mean_uv", "uV", _MEANS, count=WINDOWS, of=WIDE_STATE),
     Slot("mean_ua", "uA", _MEANS, count=WINDOWS, of=WIDE_STATE),
@@ -159,6 +159,7 @@ OUTPUTS = (
         "1 if the last sample lay outside what the model was trained on, else 0.",
     ),
 )
+MARK_FULL = "Optional: the charger says that it has finished. The display then reads 10000."
 HEALTH_OUTPUT = Output(
     "health_percent",
     "health_centipercent",

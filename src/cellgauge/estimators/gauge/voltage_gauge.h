@@ -1,7 +1,7 @@
 /* Invert the cell model for the current, count it, and correct that with a network. */
 #include "../cell/cell_model.h"
 #include "fusion/filtering.h"
-#include "readout/display.h"
+#include "fusion/in_service.h"
 #include "readout/time_left.h"
 
 #define CG_VG_LEAST_RISING_S 180.0f
@@ -13,6 +13,7 @@ typedef struct {
     cg_variances noise;
     cg_battery battery;
     cg_circuit circuit;
+    cg_reference reference;
 } cg_voltage_gauge;
 
 /* Move the observer. Returns its change, and writes the share of its error that died meanwhile. */
@@ -83,7 +84,7 @@ static inline void cg_vg_forecast(const cg_battery *battery, cg_voltage_gauge_st
     const float least_v = state->mean_v[CG_OVER_60_S] - CG_VG_MEAN_NOISE_SHARE * battery->window_v;
     const float rising_s = state->rising_s + state->since_update_ms / 1000.0f;
 
-    cg_forecast(battery, state, temperature, state->inferred_a, 0.0f);
+    cg_forecast(battery, state, temperature, state->inferred_a, state->shortfall_percent);
     if (state->load_a < battery->rest_a) {
         /* So small a current is lost in the voltage's noise. */
         state->time_to_empty_s = CG_ABSENT;
@@ -103,8 +104,8 @@ static inline float cg_vg_shown_current_a(const cg_battery *battery,
     return in_doubt ? cg_min(state->inferred_a, -battery->rest_a) : state->inferred_a;
 }
 
-static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge,
-                                         cg_voltage_gauge_state *state, const cg_input *in)
+static inline void cg_vg_step(const cg_voltage_gauge *gauge, cg_voltage_gauge_state *state,
+                              const cg_input *in)
 {
     const bool is_start = state->stage != CG_RUNNING;
 
@@ -121,12 +122,43 @@ static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge,
 
         cg_vg_measure(gauge, state, in, &measured);
         cg_correct(&gauge->noise, state, &measured, false);
+        if (gauge->reference.is_used != 0) {
+            cg_watch_charger(gauge->reference.top_v, state);
+        }
         cg_place_temperature(&gauge->battery, in, &temperature);
         cg_vg_forecast(&gauge->battery, state, &temperature);
         cg_restart_filter(state);
     }
     cg_show(&gauge->battery, state, in,
-            cg_vg_shown_current_a(&gauge->battery, state, in->voltage_v), is_start, 0.0f);
+            cg_vg_shown_current_a(&gauge->battery, state, in->voltage_v), is_start,
+            state->shortfall_percent);
     state->stage = CG_RUNNING;
     state->soc_percent = state->charge_percent;
+}
+
+static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge,
+                                         cg_voltage_gauge_state *state, cg_input *in)
+{
+    const float read_v = in->voltage_v;
+
+    if (gauge->reference.is_used != 0) {
+        in->voltage_v = read_v / (1.0f + state->adc_error);
+        if (in->counted_s < in->elapsed_s && state->stage == CG_RUNNING &&
+            cg_abs(cg_soc_at_ocv(&gauge->circuit.ocv, in->voltage_v) -
+                   state->observer_soc_percent) > CG_LOST_PERCENT) {
+            cg_forget_observer(state);
+        }
+    }
+    cg_vg_step(gauge, state, in);
+    in->voltage_v = read_v;
+}
+
+static inline void cg_voltage_gauge_mark_full(const cg_voltage_gauge *gauge,
+                                              cg_voltage_gauge_state *state)
+{
+    (void)gauge;
+    if (cg_has_started(state)) {
+        cg_ends_here(state);
+        cg_show_full(state);
+    }
 }

@@ -7,6 +7,7 @@ rate, so the filter carries that error as its state, and the network finds it.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -14,16 +15,16 @@ import numpy as np
 from cellgauge.arrays import Floats
 from cellgauge.estimators.cell.cell_model import LEAST_OHM, Circuit, resistances
 from cellgauge.estimators.cell.ocv import ocv_slope, ocv_v, soc_at_ocv
-from cellgauge.estimators.core.kernel import Kernel, accumulate, clamp, rise
+from cellgauge.estimators.core.kernel import Command, Kernel, accumulate, clamp, rise
 from cellgauge.estimators.core.samples import Sample, Samples, Sensor
-from cellgauge.estimators.core.state import GIVEN, RUNNING, Slot, State
+from cellgauge.estimators.core.state import GIVEN, RUNNING, Slot, State, StateTable
 from cellgauge.estimators.gauge import windows
-from cellgauge.estimators.gauge.fusion import filtering
+from cellgauge.estimators.gauge.fusion import filtering, in_service
 from cellgauge.estimators.gauge.fusion.fusion import Fusion, FusionSettings, note_update
 from cellgauge.estimators.gauge.fusion.trust_net import Net, measure
 from cellgauge.estimators.gauge.readout import display, time_left
 from cellgauge.estimators.gauge.readout.battery import Battery
-from cellgauge.estimators.gauge.state import FUSION_STATE, OUTPUTS
+from cellgauge.estimators.gauge.state import FUSION_STATE, MARK_FULL, OUTPUTS
 from cellgauge.estimators.gauge.windows import OVER_10_S, OVER_60_S, WINDOWS
 from cellgauge.estimators.training.settings import Fit, Training
 from cellgauge.jit import jit
@@ -55,10 +56,13 @@ class Constants(NamedTuple):
     noise: filtering.Variances
     battery: Battery
     circuit: Circuit
+    reference: in_service.Reference
 
 
 class VoltageGauge(Fusion):
     kind: Literal["voltage_gauge"] = "voltage_gauge"
+    learns: bool = False
+    """In service, from its charger; and it starts anew after a charge that it did not see."""
 
     inputs: ClassVar[tuple[str, ...]] = (
         *(f"voltage_v_mean_{n}s" for n in (10, 60, 400, 2000)),
@@ -78,8 +82,17 @@ class VoltageGauge(Fusion):
 
     def kernel(self) -> Kernel:
         battery, circuit = self.service.battery(self.cell_model), self.cell_model.circuit()
-        constants = Constants(self.network.net(), self.noise.variances(), battery, circuit)
-        return Kernel(step, constants, STATE, OUTPUTS)
+        reference = in_service.Reference(self.learns, self.service.cell.voltage_max_v)
+        constants = Constants(
+            self.network.net(), self.noise.variances(), battery, circuit, reference
+        )
+        commands = (Command(mark_full, MARK_FULL),) * self.learns
+        state = self.with_learnt(STATE, *in_service.SLOTS)
+        return Kernel(step, constants, state, OUTPUTS, commands, finds_swaps=self.learns)
+
+    def with_learnt(self, state: StateTable, *slots: Slot) -> StateTable:
+        """A model that does not learn has none of these in its saved record."""
+        return replace(state, slots=(*state.slots, *(replace(s, kept=self.learns) for s in slots)))
 
 
 @jit
@@ -137,7 +150,7 @@ def _inputs(state: State, sample: Sample) -> tuple[float, ...]:
 
 @jit
 def _forecast(battery: Battery, state: State, temperature_c: float) -> None:
-    time_left.forecast(battery, state, temperature_c, state.inferred_a, 0.0)
+    time_left.forecast(battery, state, temperature_c, state.inferred_a, state.shortfall_percent)
     if state.load_a < battery.rest_a:
         # So small a current is lost in the voltage's noise.
         state.time_to_empty_s = time_left.ABSENT
@@ -156,10 +169,24 @@ def _shown_current_a(battery: Battery, state: State, voltage_v: float) -> float:
 
 
 @jit
+def _calibrate(constants: Constants, state: State, sample: Sample) -> float:
+    """Correct the sample's voltage in place, and return it as it was read."""
+    read_v = sample.voltage_v
+    if constants.reference.is_used:
+        sample.voltage_v = read_v / (1 + state.adc_error)
+        if sample.counted_s < sample.elapsed_s and state.stage == RUNNING:
+            rested = soc_at_ocv(constants.circuit.ocv, sample.voltage_v)
+            if abs(rested - state.observer_soc_percent) > in_service.LOST_PERCENT:
+                in_service.forget_charge(state)
+    return read_v
+
+
+@jit
 def step(
     constants: Constants, state: State, sample: Sample, measured: Floats | None = None
 ) -> bool:
     """Whether the filter was updated. A row of `measured` then stands in for the network."""
+    read_v = _calibrate(constants, state, sample)
     is_start = state.stage != RUNNING
     if not state.has_started:
         filtering.begin(constants.noise, state)
@@ -173,30 +200,48 @@ def step(
             measure(constants.net, inputs) if measured is None else (measured[0, 0], measured[0, 1])
         )
         filtering.correct(constants.noise, state, soc_percent, trust, False)
+        if constants.reference.is_used:
+            in_service.watch(constants.reference.top_v, state)
         _forecast(constants.battery, state, sample.temperature_c)
         filtering.restart(state)
     current_a = _shown_current_a(constants.battery, state, sample.voltage_v)
-    display.show(constants.battery, state, sample, current_a, is_start, 0.0)
+    display.show(constants.battery, state, sample, current_a, is_start, state.shortfall_percent)
     state.stage, state.soc_percent = RUNNING, state.charge_percent
+    sample.voltage_v = read_v
     return due
+
+
+@jit
+def mark_full(constants: Constants, state: State) -> None:
+    if state.has_started:
+        in_service.ends_here(state)
+        display.show_full(state)
 
 
 @jit
 def survey(constants: Constants, state: State, samples: Samples, table: Floats) -> int:
     updates, state.carried_share = 0, 1.0
     for row in range(len(samples)):
+        read_v = _calibrate(constants, state, samples[row])
         _sense(constants, state, samples[row])
+        state.stage = RUNNING
         if windows.is_due(state):
             note_update(state, row, _inputs(state, samples[row]), False, table[updates])
+            if constants.reference.is_used:
+                in_service.watch(constants.reference.top_v, state)
             filtering.restart(state)
             updates += 1
+        samples[row].voltage_v = read_v
     return updates
 
 
 class VoltageGaugeSettings(FusionSettings):
     kind: Literal["voltage_gauge"] = "voltage_gauge"
+    learns: bool = True
+    """In service: the ADC's gain, and where the charger ends."""
 
     def fit(self, training: Training) -> Fit:
         from cellgauge.estimators.gauge.fit.fit_fusion import fit_fusion
 
-        return fit_fusion(VoltageGauge, VoltageGauge, self, training, VARIANCES, CHARGING_C_RATE)
+        fit = fit_fusion(VoltageGauge, VoltageGauge, self, training, VARIANCES, CHARGING_C_RATE)
+        return replace(fit, estimator=fit.estimator.model_copy(update={"learns": self.learns}))

@@ -1,7 +1,7 @@
 /* Invert the cell model for the current, count it, and correct that with a network. */
 #include "fusion/filtering_fixed.h"
 #include "observer_fixed.h"
-#include "readout/display_fixed.h"
+#include "fusion/in_service_fixed.h"
 #include "readout/time_left_fixed.h"
 
 #define CG_VG_LEAST_RISING_MS 180000L
@@ -11,6 +11,7 @@ typedef struct {
     cg_fx_variances noise;
     cg_fx_battery battery;
     cg_fx_circuit circuit;
+    cg_fx_reference reference;
     int32_t mean_noise_uv;
     int32_t sample_noise_uv;
 } cg_fx_voltage_gauge;
@@ -57,9 +58,12 @@ static inline void cg_fx_vg_update(const cg_fx_voltage_gauge *gauge, cg_voltage_
     own[3] = state->observer.soc.rounded;
     cg_fx_measure(&gauge->net, inputs, &measured);
     cg_fx_correct(&gauge->noise, state, &measured, tick_ms, false);
+    if (gauge->reference.is_used != 0) {
+        cg_fx_watch_charger(&gauge->reference, state);
+    }
     cg_fx_place_temperature(&gauge->battery, in, &temperature);
     cg_fx_forecast(&gauge->battery, state, &temperature, tick_ms, cg_fx_capacity(state),
-                   state->observer.inferred_ua, 0);
+                   state->observer.inferred_ua, state->shortfall_percent);
     if (state->load_ua.rounded <= gauge->battery.rest_ua) {
         /* So small a current is lost in the voltage's noise. */
         state->seconds_to_empty = CG_ABSENT;
@@ -83,8 +87,8 @@ static inline int32_t cg_fx_vg_shown_ua(const cg_fx_voltage_gauge *gauge,
     return in_doubt ? cg_least(current_ua, -gauge->battery.rest_ua - 1) : current_ua;
 }
 
-static inline void cg_fx_voltage_gauge_step(const cg_fx_voltage_gauge *gauge,
-                                            cg_voltage_gauge_state *state, const cg_input *in)
+static inline void cg_fx_vg_step(const cg_fx_voltage_gauge *gauge, cg_voltage_gauge_state *state,
+                                 const cg_input *in)
 {
     const bool is_start = state->stage != CG_RUNNING;
     const uint32_t tick_ms = cg_fx_tick_ms(state, in);
@@ -100,7 +104,34 @@ static inline void cg_fx_voltage_gauge_step(const cg_fx_voltage_gauge *gauge,
         cg_fx_vg_update(gauge, state, in, tick_ms);
     }
     cg_fx_show(&gauge->battery, state, in, cg_fx_vg_shown_ua(gauge, state, in->voltage_uv),
-               is_start, 0);
+               is_start, state->shortfall_percent);
     state->stage = CG_RUNNING;
     state->soc = state->charge_percent.rounded;
+}
+
+static inline void cg_fx_voltage_gauge_step(const cg_fx_voltage_gauge *gauge,
+                                            cg_voltage_gauge_state *state, cg_input *in)
+{
+    const int32_t read_uv = in->voltage_uv;
+
+    if (gauge->reference.is_used != 0) {
+        in->voltage_uv = cg_fx_calibrated_uv(state, read_uv);
+        if (in->counted_ms < in->elapsed_ms && state->stage == CG_RUNNING &&
+            cg_distance(cg_fx_soc_at_rest(&gauge->circuit, in->voltage_uv),
+                        state->observer.soc.rounded) > (uint32_t)CG_LOST) {
+            cg_fx_forget_observer(state);
+        }
+    }
+    cg_fx_vg_step(gauge, state, in);
+    in->voltage_uv = read_uv;
+}
+
+static inline void cg_fx_voltage_gauge_mark_full(const cg_fx_voltage_gauge *gauge,
+                                                 cg_voltage_gauge_state *state)
+{
+    (void)gauge;
+    if (state->has_started != 0) {
+        cg_fx_ends_here(state);
+        cg_fx_show_full(state);
+    }
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from cellgauge.estimators.cell.cell_model import LEAST_OHM, CellModel
@@ -23,6 +24,13 @@ from cellgauge.estimators.core.kernel import FixedKernel
 from cellgauge.estimators.core.samples import Limits
 from cellgauge.estimators.core.state import Slot, StateTable
 from cellgauge.estimators.gauge.fusion.filtering_fixed import FixedVariances, convert_noise
+from cellgauge.estimators.gauge.fusion.in_service import (
+    LOWEST_SHARE,
+    PEAK_SHARE,
+    RISEN_SHARE,
+    SLOTS,
+    STILL_SHARE,
+)
 from cellgauge.estimators.gauge.fusion.trust_net_fixed import (
     FixedNet,
     Input,
@@ -30,7 +38,7 @@ from cellgauge.estimators.gauge.fusion.trust_net_fixed import (
     shared_inputs,
 )
 from cellgauge.estimators.gauge.readout.battery_fixed import FixedBattery, convert_battery
-from cellgauge.estimators.gauge.state import FIXED_FUSION_STATE
+from cellgauge.estimators.gauge.state import FIXED_FUSION_STATE, in_steps
 from cellgauge.estimators.gauge.voltage_gauge import (
     LEAST_RISING_S,
     MEAN_NOISE_SHARE,
@@ -74,11 +82,21 @@ class Circuit(NamedTuple):
     ohms_per_uvms: Factor
 
 
+class Reference(NamedTuple):
+    is_used: bool
+    top_uv: int
+    still_uv: int
+    peak_uv: int
+    risen_uv: int
+    lowest_uv: int
+
+
 class Constants(NamedTuple):
     net: FixedNet
     noise: FixedVariances
     battery: FixedBattery
     circuit: Circuit
+    reference: Reference
     mean_noise_uv: int
     sample_noise_uv: int
 
@@ -91,15 +109,21 @@ def convert(estimator: VoltageGauge, limits: Limits) -> FixedKernel:
         Input(POINT, 0, 100),
     ]
     window_uv = estimator.service.cell.window_v * MICRO
+    top_uv = estimator.service.cell.voltage_max_v * MICRO
+    shares = 1, STILL_SHARE, PEAK_SHARE, RISEN_SHARE, LOWEST_SHARE
     constants = Constants(
         convert_net(estimator.network, inputs),
         convert_noise(estimator.noise),
         convert_battery(estimator.service.battery(cell_model), cell_model, limits),
         _circuit(cell_model),
+        Reference(estimator.learns, *(round(share * top_uv) for share in shares)),
         round(MEAN_NOISE_SHARE * window_uv),
         round(SAMPLE_NOISE_SHARE * window_uv),
     )
-    return FixedKernel(constants, STATE, by_rms=True)
+    *errors, peak, shortfall = SLOTS
+    peak = replace(peak, name="peak_uv", unit="uV")
+    learnt = *(in_steps(error, 30) for error in errors), peak, in_steps(shortfall, 24)
+    return FixedKernel(constants, estimator.with_learnt(STATE, *learnt), by_rms=True)
 
 
 def _circuit(cell_model: CellModel) -> Circuit:

@@ -14,6 +14,7 @@ from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import SOC, SPLIT, TEST, Run
 from cellgauge.errors import InputError
 from cellgauge.estimators.cell.cell_model import CellModel
+from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.features import Features
 from cellgauge.estimators.core.registry import of_its_kind
@@ -80,6 +81,13 @@ class Settings(Record):
 
     @abstractmethod
     def fit(self, training: Training) -> Fit: ...
+
+    def on(self, board: Board) -> Self:
+        """With the study's board, if this kind or its feeder takes one and states none."""
+        changes: dict[str, Any] = {"board": board} if getattr(self, "board", board) is None else {}
+        if feeder := self.feeder_settings():
+            changes["feeder"] = feeder.on(board)
+        return self.model_copy(update=changes) if board != Board() else self
 
     def feeder_settings(self) -> Settings | None:
         """The estimator whose SOC this one takes as an input."""

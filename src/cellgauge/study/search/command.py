@@ -9,7 +9,6 @@ from typing import Any
 from cellgauge import terminal
 from cellgauge.cache import Cache
 from cellgauge.errors import CheckError, InputError
-from cellgauge.estimators.gauge.fusion.fusion import FusionSettings
 from cellgauge.estimators.network.network import NetworkSettings
 from cellgauge.export.targets.toolchain import find_toolchain, target_named
 from cellgauge.files import write_json
@@ -86,10 +85,10 @@ def _search(study: Study, request: Request, own: Searchable) -> None:
 def _searchable(study: Study, request: Request) -> Searchable:
     study.model_file(request.model)  # Refuses a name that the study does not list.
     own = study.params.models[request.model]
-    if not isinstance(own, NetworkSettings | FusionSettings):
+    if not isinstance(own, Searchable):
         raise InputError(
             f"`{request.model}` is of kind `{own.kind}`, which has no size to choose. Search a "
-            "model of kind `network`, `gauge` or `voltage_gauge`."
+            "model of kind `network`, `adaptive`, `gauge` or `voltage_gauge`."
         )
     for hidden in request.hidden:
         space.changed(own, {"hidden": hidden})
@@ -99,7 +98,7 @@ def _searchable(study: Study, request: Request) -> Searchable:
 def _bench(study: Study, request: Request, own: Searchable) -> Bench:
     tools = find_toolchain(target_named(request.target), request.compiler)
     training = training_of(study)
-    if isinstance(own, FusionSettings) or own.feeder:
+    if not isinstance(own, NetworkSettings) or own.feeder:
         training = replace(training, identified=study.cell_model())
     shared = study.params.model_dump_json(exclude={"models", "title"})
     memory = Memory(

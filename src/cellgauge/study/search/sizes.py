@@ -12,6 +12,7 @@ import numpy as np
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.features import FEEDER, parse_name
 from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.gauge.adaptive.adaptive import Adaptive, AdaptiveSettings
 from cellgauge.estimators.gauge.fusion.fusion import Fusion
 from cellgauge.estimators.network.network import Network, NetworkSettings
 from cellgauge.estimators.network.tanh_net import TanhNet
@@ -46,6 +47,8 @@ def sketched(settings: Searchable) -> Searchable:
     if isinstance(settings, NetworkSettings):
         brief = {"solver": "lm", "max_iter": 1, "restarts": 1, "max_rows": 100}
         return changed(settings, {"hidden": 1, **brief})
+    if isinstance(settings, AdaptiveSettings):
+        return changed(settings, {"hidden": 1, "max_iter": 1, "tune": False})
     return changed(settings, {"hidden": 1, "steps": 1, "power_ons": 10})
 
 
@@ -58,7 +61,7 @@ def ranges_of(training: Training) -> Ranges:
 def stand_in(sketch: Model, settings: Searchable, ranges: Ranges) -> Model:
     """The sketch in a candidate's shape. Its weights mean nothing."""
     estimator = sketch.estimator
-    if isinstance(estimator, Fusion):
+    if isinstance(estimator, Fusion | Adaptive):
         neurons = estimator.network.neurons[:1] * settings.hidden
         network = estimator.network.model_copy(update={"neurons": neurons})
         shaped = estimator.model_copy(update={"network": network})

@@ -12,14 +12,16 @@ import numpy as np
 from cellgauge.estimators.core.features import FEEDER
 from cellgauge.estimators.core.model import Model
 from cellgauge.estimators.core.samples import SENSORS, Sensor
+from cellgauge.estimators.gauge.adaptive.adaptive import AdaptiveSettings
 from cellgauge.estimators.gauge.fusion.fusion import Fusion, FusionSettings
 from cellgauge.estimators.network.network import NetworkSettings
 from cellgauge.schema import parse
 
-Searchable = NetworkSettings | FusionSettings
+Searchable = NetworkSettings | FusionSettings | AdaptiveSettings
 Changes = dict[str, Any]
 
 HIDDEN_SIZES = (1, 2, 4, 8, 12, 16, 24, 32)
+DECAY_RATIOS = (0.25, 4.0)
 AVERAGING_TIMES_S = ((), (60,), (400,), (60, 400), (10, 60, 400, 2000))
 # Each names a family of a gauge's inputs, where that kind has it.
 LEFT_OUT_WORDS = ("temperature", "2000", "10s", "overpotential", "ripple")
@@ -43,6 +45,8 @@ def candidates(
     sizes = sorted(set(hidden or (*HIDDEN_SIZES, own.hidden)))
     if isinstance(own, NetworkSettings):
         variants = _network_variants(own, sensors, fed=sketch.feeder is not None)
+    elif isinstance(own, AdaptiveSettings):
+        variants = [{}, *({"weight_decay": own.weight_decay * ratio} for ratio in DECAY_RATIOS)]
     else:
         assert isinstance(sketch.estimator, Fusion)
         variants = _gauge_variants(own, sketch.estimator.inputs)
@@ -74,6 +78,8 @@ def _gauge_variants(own: FusionSettings, inputs: Sequence[str]) -> list[Changes]
 
 
 def described(settings: Searchable) -> str:
+    if isinstance(settings, AdaptiveSettings):
+        return f"hidden {settings.hidden}; weight_decay {settings.weight_decay:g}"
     if isinstance(settings, FusionSettings):
         without = f"; without {', '.join(settings.left_out)}" if settings.left_out else ""
         return f"hidden {settings.hidden}{without}"

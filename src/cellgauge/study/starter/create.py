@@ -26,7 +26,7 @@ from cellgauge.study.starter.plan import Known, Plan, make_plan
 from cellgauge.study.starter.project import TEMPLATES, refuse_taken, tell_next, write_project
 
 UNUSED = "unused"
-RECOMMENDED = ("gauge", "voltage_gauge")
+RECOMMENDED = {"gauge": "adaptive", "voltage_gauge": "voltage_gauge"}
 # A gauge gains nothing from faster samples, and training would take ten times as long.
 SAMPLE_PERIOD_S = 1
 
@@ -132,7 +132,7 @@ def _inputs_for(plan: Plan) -> list[str]:
 
 def _models_for(plan: Plan) -> dict[str, dict[str, Any]]:
     """The two to ship, and simpler ones to judge them by."""
-    models: dict[str, dict[str, Any]] = {kind: {"kind": kind} for kind in RECOMMENDED}
+    models: dict[str, dict[str, Any]] = {name: {"kind": kind} for name, kind in RECOMMENDED.items()}
     if has_charge(plan.training):
         models["split_ann"] = {"kind": "network", "split_phases": True, "hidden": 1}
     kinds = ["ocv_lookup", "coulomb", "ekf", *["pack_ekf"] * (plan.cell.series > 1)]

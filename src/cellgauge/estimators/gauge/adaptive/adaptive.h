@@ -74,7 +74,6 @@ static inline void cg_adaptive_mark_full(const cg_adaptive *gauge, cg_adaptive_s
 {
     if (cg_has_started(state)) {
         cg_mark_full(&gauge->learner, &state->learner);
-        state->display_soc_percent = 100.0f;
-        state->cut_off_percent = 0.0f;
+        cg_show_full(state);
     }
 }

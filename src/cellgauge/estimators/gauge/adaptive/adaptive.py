@@ -21,7 +21,7 @@ from cellgauge.estimators.gauge.adaptive.unknowns import GAIN_ERROR
 from cellgauge.estimators.gauge.adaptive.voltage_net import MOST_HIDDEN, VoltageNet
 from cellgauge.estimators.gauge.readout import display, time_left
 from cellgauge.estimators.gauge.readout.battery import Battery, DisplayAndForecast
-from cellgauge.estimators.gauge.state import HEALTH_OUTPUT, OUTPUTS, READOUT_STATE
+from cellgauge.estimators.gauge.state import HEALTH_OUTPUT, MARK_FULL, OUTPUTS, READOUT_STATE
 from cellgauge.estimators.gauge.windows import OVER_10_S
 from cellgauge.estimators.training.settings import Fit, Settings, Training
 from cellgauge.jit import jit
@@ -93,13 +93,12 @@ class Adaptive(Estimator):
             100 * capacity_ah / self.readout.cell.capacity_ah,
             10 * capacity_ah,
         )
-        meaning = "Optional: the charger says that it has finished. The display then reads 10000."
         return Kernel(
             step,
             constants,
             STATE,
             (*OUTPUTS, HEALTH_OUTPUT, *OWN_OUTPUTS),
-            commands=(Command(mark_full, meaning),),
+            commands=(Command(mark_full, MARK_FULL),),
             finds_swaps=True,
         )
 
@@ -167,7 +166,7 @@ def mark_full(constants: Constants, state: State) -> None:
             own.mean_v,
             min(own.mean_c_rate, charger.MOST_TAIL_C_RATE),
         )
-        state.display_soc_percent, state.cut_off_percent = 100.0, 0.0
+        display.show_full(state)
 
 
 class AdaptiveSettings(Settings):

@@ -99,8 +99,6 @@ static inline void cg_fx_adaptive_mark_full(const cg_fx_adaptive *gauge, cg_adap
 {
     if (state->has_started != 0) {
         cg_mark_full(&gauge->learner, &state->learner);
-        state->display_soc_percent = CG_FX_FULL;
-        state->display_centipercent = 10000;
-        state->cut_off_percent = 0;
+        cg_fx_show_full(state);
     }
 }

@@ -8,7 +8,7 @@
 #define CG_MOST_TAIL_C_RATE 0.125f
 #define CG_HELD_SHARE 0.996f
 #define CG_TAIL_PERCENT 33.0f
-#define CG_MOST_SHORTFALL_PERCENT 40.0f
+#define CG_MOST_CHARGER_SHORTFALL 40.0f
 
 static inline cg_real cg_still_to_come(const cg_spreads *spreads, cg_real c_rate)
 {
@@ -24,7 +24,7 @@ static inline bool cg_is_standard(const cg_spreads *spreads, cg_real voltage_v)
 static inline void cg_ends_at(cg_learner_state *state, cg_real charge_percent)
 {
     state->shortfall_percent =
-        CG_CLAMP(CG_SUB(100.0f, charge_percent), 0.0f, CG_MOST_SHORTFALL_PERCENT);
+        CG_CLAMP(CG_SUB(100.0f, charge_percent), 0.0f, CG_MOST_CHARGER_SHORTFALL);
 }
 
 static inline void cg_forget_charge(cg_learner_state *state)

@@ -7,6 +7,7 @@ from cellgauge.estimators.core.kernel import clamp
 from cellgauge.estimators.core.state import Slot, State
 from cellgauge.estimators.gauge.adaptive.noise import Spreads
 from cellgauge.estimators.gauge.adaptive.unknowns import CHARGE, observe
+from cellgauge.estimators.gauge.readout.display import MOST_SHORTFALL_PERCENT
 from cellgauge.jit import jit
 
 # The tail of a charge: the current is below this and half its peak, and the voltage is within this
@@ -16,7 +17,6 @@ MOST_TAIL_C_RATE, HELD_SHARE = 0.125, 0.004
 TAPERED_RATIO = 1.3
 # What a tail at 1C would still bring, in points.
 TAIL_PERCENT = 33.0
-MOST_SHORTFALL_PERCENT = 40.0
 
 SLOTS = (
     Slot("charging_s", "s", "how long the present charge has lasted"),

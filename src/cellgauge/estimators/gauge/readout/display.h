@@ -4,6 +4,7 @@
 #define CG_REST_LAG_PERCENT 3.0f
 #define CG_LEAST_CUT_OFF_PERCENT 0.01f
 #define CG_SOUND_HEADROOM_PERCENT 20.0f
+#define CG_MOST_SHORTFALL_PERCENT 40.0f
 #define CG_FULL_PERCENT 98.5f
 #define CG_DISPLAY_PERCENT_PER_S 0.25f
 #define CG_POINTS_PER_HEADROOM 1.5f
@@ -63,4 +64,10 @@ static inline void cg_show(const cg_battery *battery, cg_readout_state *state, c
     state->display_soc_percent =
         cg_clamp(goal, state->display_soc_percent - reach, state->display_soc_percent + reach);
     state->out_of_range = is_inside ? 0.0f : 1.0f;
+}
+
+static inline void cg_show_full(cg_readout_state *state)
+{
+    state->display_soc_percent = 100.0f;
+    state->cut_off_percent = 0.0f;
 }

@@ -22,6 +22,8 @@ DISPLAY_PERCENT_PER_S = 0.25
 REST_LAG_PERCENT = 3.0
 # Of the voltage window. Were more needed, a lead-acid battery could never show 100.
 SOUND_HEADROOM_PERCENT = 20.0
+# No charger ends further below full.
+MOST_SHORTFALL_PERCENT = 40.0
 # Zero stands for no cut-off seen.
 LEAST_CUT_OFF_PERCENT = 0.01
 
@@ -71,3 +73,8 @@ def show(
     for index, reading in enumerate((sample.voltage_v, sample.current_a, sample.temperature_c)):
         if not battery.trained[2 * index] < reading < battery.trained[2 * index + 1]:
             state.out_of_range = 1.0
+
+
+@jit
+def show_full(state: State) -> None:
+    state.display_soc_percent, state.cut_off_percent = 100.0, 0.0

@@ -3,6 +3,7 @@
 
 #define CG_REST_LAG (3 * CG_FX_POINT)
 #define CG_LEAST_CUT_OFF (CG_FX_POINT / 100)
+#define CG_MOST_SHORTFALL (40 * CG_FX_POINT)
 #define CG_SHOWN_FULL (CG_FX_POINT / 2 * 197)
 #define CG_DISPLAY_POINTS_PER_MS_Q42 1099511628UL /* 0.25 a second */
 #define CG_MOST_HELD_DOWN (30 * CG_FX_POINT)
@@ -67,4 +68,11 @@ static inline void cg_fx_show(const cg_fx_battery *battery, cg_readout_state *st
     state->out_of_range = !(cg_fx_is_trained(battery, 0, in->voltage_uv) &&
                             cg_fx_is_trained(battery, 1, in->current_ua) &&
                             cg_fx_is_trained(battery, 2, in->temperature_mdegc));
+}
+
+static inline void cg_fx_show_full(cg_readout_state *state)
+{
+    state->display_soc_percent = CG_FX_FULL;
+    state->display_centipercent = 10000;
+    state->cut_off_percent = 0;
 }

@@ -22,6 +22,7 @@ from cellgauge.estimators.gauge.fit.forecasts import fit_forecasts
 from cellgauge.estimators.gauge.readout.battery import DisplayAndForecast
 from cellgauge.estimators.training.settings import Fit, Training
 from cellgauge.logs.table import CURRENT
+from cellgauge.schema.records import R
 
 # How well the model fits differs from cell to cell. Each of these groups gets one factor.
 TUNED = (("noise_v", "noise_share"), ("error_v", "error_share"), ("error_span_percent",))
@@ -100,7 +101,7 @@ def scaled(gauge: Adaptive, logs: Floats) -> Adaptive:
     return _changed(gauge, tolerances=Tolerances(**(dict(gauge.tolerances) | changes)))
 
 
-def _changed(record: Any, **changes: Any) -> Any:
+def _changed(record: R, **changes: Any) -> R:
     return record.model_copy(update=changes)
 
 

@@ -33,7 +33,7 @@ from cellgauge.jit import jit
 KNOTS_PERCENT = np.array(
     [0, 2, 4, 6, 8, 10, 12.5, 15, 17.5, *range(20, 93, 4), 95, 97, 98.5, 99.4, 100]
 )
-# The model should fit service. Characterisation tests, which may be of another age, settle the rest.
+# The model should fit service. Slow tests and pulses, often of another age, settle the rest.
 WEIGHTS = {"train": 1.0, "train-charge": 0.4, "ocv": 0.3, "pulse": 0.05, "capacity": 0.05}
 # A row stands for up to so many updates. The first shows what a power-on sees.
 MOST_UPDATES_A_ROW, FIRST_ROW_WEIGHT = 6.0, 10.0
@@ -67,8 +67,8 @@ class Rows:
         rows = np.vstack([np.empty((0, TERMS + 4)), *(_of_run(*run) for run in runs)])
         if len(rows) < LEAST_ROWS:
             raise InputError(
-                f"`adaptive` needs {LEAST_ROWS * UPDATE_S:g} s of labelled training logs. Add a log "
-                "that starts or ends full."
+                f"`adaptive` needs {LEAST_ROWS * UPDATE_S:g} s of labelled training logs. Add a "
+                "log that starts or ends full."
             )
         rows = rows[np.sort(rng.permutation(len(rows))[:MOST_ROWS])]
         terms, (soc_percent, temperature_c, voltage_v, weight) = rows[:, :TERMS], rows[:, TERMS:].T

@@ -1,4 +1,4 @@
-"""A run as the filter's updates see it. They depend on no fitted number, so one survey serves all."""
+"""A run as the filter's updates see it. One survey serves for any network and tolerances."""
 
 from __future__ import annotations
 
