@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from cellgauge import terminal
-from cellgauge.dataset.lives import STEP_S, Legs, Splicer
-from cellgauge.dataset.runs import SPLIT, TRAIN, temperature_c
+from cellgauge.dataset.lives import CHARGING, CYCLE, STEP_S, Legs, Splicer
+from cellgauge.dataset.runs import SOC, SPLIT, TRAIN, temperature_c
 from cellgauge.estimators.gauge.adaptive.adaptive import AdaptiveSettings
 from cellgauge.estimators.gauge.adaptive.fit import fit_adaptive as fit
 from cellgauge.estimators.gauge.adaptive.fit.defaults import DEFAULTS
@@ -48,6 +48,7 @@ def halves(folder):
         network = voltage.fit(rows, settings.max_iter, settings.weight_decay)
         gauge = gauge.model_copy(update={"network": network})
         more = {"mixed": mixed(training, held_out, 1 - 2 * half), "trickle": trickle(training)}
+        more["drifted"] = drifted(training, held_out, half)
         extra = [one for name, group in more.items() for one in made(gauge, training, name, group)]
         extra = [replace(trial, weight=0.6 * trial.weight) for trial in extra]
         yield gauge, [*trials_of(gauge, training, held_out), *extra]
@@ -64,6 +65,20 @@ def mixed(training, held_out, sign):
         misread = {col.VOLTAGE: wired_v * (1 + 0.007 * side), col.CURRENT: current_a}
         found.append(replace(case, table=life.assign(**misread)))
     return found
+
+
+def drifted(training, held_out, half):
+    """An offset that sets in after power-on, and charge that the sensor did not see."""
+    legs = Legs(Legs.of(held_out, TRAIN).discharges, Legs.of(training.runs, TRAIN).charges)
+    (case,) = Splicer(legs, training.cell, "rated", 4, 2).cases("plain")
+    life, side = case.table, 1 - 2 * half
+    late_a = side * training.cell.capacity_ah / 30 * (life[CYCLE] > 0)
+    skipped = life[~(life[CHARGING] & (life[CYCLE] == 1) & life[SOC].between(40, 70))]
+    steps_s = life[col.TIME].diff().fillna(1)[skipped.index]
+    return [
+        replace(case, table=life.assign(**{col.CURRENT: life[col.CURRENT] + late_a})),
+        replace(case, table=skipped.assign(**{col.TIME: steps_s.cumsum()})),
+    ]
 
 
 def trickle(training):

@@ -29,7 +29,7 @@ FIXTURES = HARNESS.parents[1] / "tests" / "fixtures" / "models"
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 # By a pattern in the getter's name. The first that matches holds.
 RANGES = {
-    "health|minutes": (0, 2**31 - 1),
+    "health|minutes|mah|cycles": (0, 2**31 - 1),
     "centipercent": (0, 10_000),
     "seconds": (-1, 10**8),
     "trusted|out_of_range": (0, 1),

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,19 @@ import pandas as pd
 
 from cellgauge.errors import InputError, located
 from cellgauge.estimators.core.model import Model
-from cellgauge.estimators.core.samples import C_NAMES, LOG_COLUMNS, Readings, Sensor, readings_of
+from cellgauge.estimators.core.samples import (
+    C_NAMES,
+    LOG_COLUMNS,
+    MAX_ELAPSED_MS,
+    Readings,
+    Sensor,
+    readings_of,
+)
 from cellgauge.logs.table import TIME, VOLTAGE, cell_voltage_column
 
 SWEEP_ROWS = 2000
+DAY_MS = 86_400_000
+LIFE_MS, MOST_LIFE_ROWS = 21 * DAY_MS, 1_000_000
 # Of the voltage window: 50 mV on lithium-ion.
 CELL_SPREAD_SHARE = 0.04
 READING_NAMES = ["elapsed_ms", *C_NAMES.values()]
@@ -65,6 +75,22 @@ def sweeps(model: Model) -> list[Replay]:
     log = log.join(pd.DataFrame(cells_v, columns=[cell_voltage_column(n) for n in numbers]))
     readings, _ = readings_of(log, model.sensors(), model.limits)
     return [Replay("a sweep", readings), Replay("a sweep started at 90 %", readings, 90.0)]
+
+
+def life_of(model: Model, logs: Sequence[Replay]) -> list[Replay]:
+    """For a gauge that learns, and so could drift: the logs in turn, with rests between, for weeks."""
+    runs = [log.readings.copy() for log in logs if len(log.readings)]
+    if not runs or not model.estimator.kernel().finds_swaps:
+        return []
+    for run in runs:
+        run[0, 0] = min(4 * model.limits.max_gap_ms, MAX_ELAPSED_MS)
+    parts, elapsed_ms, rows = [], 0, 0
+    for run in cycle(runs):
+        parts.append(run)
+        elapsed_ms, rows = elapsed_ms + run[:, 0].sum(), rows + len(run)
+        if elapsed_ms >= LIFE_MS or rows >= MOST_LIFE_ROWS:
+            break
+    return [Replay(f"a life of {elapsed_ms / DAY_MS:.0f} days", np.concatenate(parts))]
 
 
 def _column_names(width: int) -> list[str]:

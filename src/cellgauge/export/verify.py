@@ -15,7 +15,7 @@ from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.core.kernel import Output
 from cellgauge.estimators.core.model import Engine, Model
 from cellgauge.export.c_engine import NO_COMPILER, c_engine, find_compiler
-from cellgauge.export.replays import Replay, sweeps
+from cellgauge.export.replays import Replay, life_of, sweeps
 
 # The C engines have the names of their folders.
 C, C_FIXED = "c", "c-fixed"
@@ -67,7 +67,7 @@ def verify(
     model: Model, bundle: Path, logs: Sequence[Replay], engines: Sequence[str]
 ) -> dict[str, Verdict]:
     """A verdict per engine. Raises a CheckError where one strays beyond an output's tolerance."""
-    replays = [*logs, *sweeps(model)]
+    replays = [*logs, *sweeps(model), *life_of(model, logs)]
     expected = [model.run(replay.readings, replay.initial_soc_percent) for replay in replays]
     verdicts = {}
     for name in engines:

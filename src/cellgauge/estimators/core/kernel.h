@@ -24,9 +24,9 @@ CG_ONE_COPY float cg_clamp(float value, float low, float high)
     return value > low ? (value < high ? value : high) : low;
 }
 
-static inline float cg_min(float a, float b) { return a < b ? a : b; }
-static inline float cg_max(float a, float b) { return a > b ? a : b; }
-static inline float cg_abs(float value) { return value < 0.0f ? -value : value; }
+CG_ONE_COPY float cg_min(float a, float b) { return a < b ? a : b; }
+CG_ONE_COPY float cg_max(float a, float b) { return a > b ? a : b; }
+CG_ONE_COPY float cg_abs(float value) { return value < 0.0f ? -value : value; }
 
 /* Add by Kahan's method, so that a float keeps changes far below its last digit. */
 static inline void cg_accumulate(float *total, float *remainder, float change)

@@ -84,7 +84,12 @@ def flash_bytes(model: Model, folder: Path, tools: Toolchain) -> int:
 
 
 def _roots(model: Model) -> list[str]:
-    return [_step(model), f"{model.name}_init", f"{model.name}_set_soc", *_getters(model)]
+    commands = [command.function.__name__ for command in model.estimator.kernel().commands]
+    return [
+        _step(model),
+        *(f"{model.name}_{n}" for n in ("init", "set_soc", *commands)),
+        *_getters(model),
+    ]
 
 
 def _step(model: Model) -> str:

@@ -26,7 +26,7 @@ static inline void cg_adaptive_report(const cg_adaptive *gauge, cg_adaptive_stat
     cg_average(state);
     cg_place_temperature(&gauge->battery, in, &temperature);
     cg_forecast(&gauge->battery, state, &temperature, in->current_a, own->shortfall_percent);
-    if (!cg_is_a_load(&gauge->learner, own, state->load_a)) {
+    if (!cg_is_a_load(&gauge->learner, own, state->load_a, cg_is_steady(state))) {
         state->time_to_empty_s = CG_ABSENT;
     }
     usable =
@@ -53,7 +53,7 @@ static inline void cg_adaptive_step(const cg_adaptive *gauge, cg_adaptive_state 
         cg_take_soc(&gauge->learner, own, state->soc_percent);
     }
     cg_approach(&state->mean_v[CG_OVER_10_S], in->voltage_v, share);
-    cg_approach(&state->mean_a[CG_OVER_10_S], in->mean_current_a, share);
+    cg_approach(&state->mean_a[CG_OVER_10_S], interval.is_gap ? 0.0f : in->current_a, share);
     /* After a gap the filter takes the sample as it is, under whatever load. */
     cg_gather_means(&gauge->learner, own, in->voltage_v, in->current_a,
                     in->counted_s * state->has_started, interval.is_gap ? 1.0f : share);

@@ -20,7 +20,7 @@ from cellgauge.estimators.gauge.adaptive.noise import Tolerances
 from cellgauge.estimators.gauge.adaptive.unknowns import GAIN_ERROR
 from cellgauge.estimators.gauge.adaptive.voltage_net import MOST_HIDDEN, VoltageNet
 from cellgauge.estimators.gauge.readout import display, time_left
-from cellgauge.estimators.gauge.readout.battery import Battery, DisplayAndForecast
+from cellgauge.estimators.gauge.readout.battery import Battery, DisplayAndForecast, is_steady
 from cellgauge.estimators.gauge.state import HEALTH_OUTPUT, MARK_FULL, OUTPUTS, READOUT_STATE
 from cellgauge.estimators.gauge.windows import OVER_10_S
 from cellgauge.estimators.training.settings import Fit, Settings, Training
@@ -108,9 +108,10 @@ def sense(learner: Learner, state: State, sample: Sample) -> Interval:
     """Take a sample into the means. Returns what an update would now cover."""
     is_first = state.has_started == 0
     is_gap = sample.counted_s < sample.elapsed_s and not is_first
+    lasting_a = 0.0 if is_gap else sample.current_a
     share = windows.gather(state, sample)
     state.mean_v[OVER_10_S] += share * (sample.voltage_v - state.mean_v[OVER_10_S])
-    state.mean_a[OVER_10_S] += share * (sample.mean_current_a - state.mean_a[OVER_10_S])
+    state.mean_a[OVER_10_S] += share * (lasting_a - state.mean_a[OVER_10_S])
     counted_s = sample.counted_s * state.has_started
     # After a gap the filter takes the sample as it is, under whatever load.
     share = 1.0 if is_gap else share
@@ -130,7 +131,7 @@ def _report(constants: Constants, state: State, sample: Sample) -> None:
     time_left.forecast(
         constants.battery, state, sample.temperature_c, sample.current_a, own.shortfall_percent
     )
-    if not learning.is_a_load(own, state.load_a * learner.c_rate_per_a):
+    if not learning.is_a_load(own, state.load_a * learner.c_rate_per_a, is_steady(state)):
         state.time_to_empty_s = time_left.ABSENT
     usable = max(state.charge_percent - max(state.empty_percent, state.cut_off_percent), 0.0)
     state.remaining_mah = usable * constants.mah_per_percent / (1 + state.count_gain_error)
@@ -171,7 +172,7 @@ def mark_full(constants: Constants, state: State) -> None:
 
 class AdaptiveSettings(Settings):
     kind: Literal["adaptive"] = "adaptive"
-    hidden: int = Field(default=12, ge=1, le=MOST_HIDDEN)
+    hidden: int = Field(default=10, ge=1, le=MOST_HIDDEN)
     max_iter: int = Field(default=50, ge=1, le=10_000)
     """Of Levenberg–Marquardt, in each of the network's two fits."""
     weight_decay: float = Field(default=80.0, ge=0, le=1e6)

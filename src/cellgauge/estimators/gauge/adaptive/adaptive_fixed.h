@@ -48,7 +48,8 @@ static inline void cg_fx_adaptive_report(const cg_fx_adaptive *gauge, cg_adaptiv
     cg_fx_place_temperature(&gauge->battery, in, &temperature);
     cg_fx_forecast(&gauge->battery, state, &temperature, tick_ms, cg_fx_capacity(state),
                    in->current_ua, cg_fx_points(own->shortfall_percent));
-    if (!cg_is_a_load(&gauge->learner, own, cg_real_of(state->load_ua.rounded, 1e-6f))) {
+    if (!cg_is_a_load(&gauge->learner, own, cg_real_of(state->load_ua.rounded, 1e-6f),
+                      cg_fx_is_steady(state))) {
         state->seconds_to_empty = CG_ABSENT;
     }
     usable = cg_most(
@@ -61,7 +62,8 @@ static inline void cg_fx_adaptive_step(const cg_fx_adaptive *gauge, cg_adaptive_
                                        const cg_input *in)
 {
     const uint32_t tick_ms = cg_fx_tick_ms(state, in);
-    const int32_t share = cg_fx_gather(state, in, in->voltage_uv, in->mean_current_ua);
+    const int32_t share = cg_fx_gather(
+        state, in, in->voltage_uv, state->has_started != 0 ? in->mean_current_ua : in->current_ua);
     const bool is_due = cg_fx_is_due(state);
     bool is_start = state->stage != CG_RUNNING;
     cg_learner_state *own = &state->learner;

@@ -10,18 +10,18 @@
 #define CG_TAIL_PERCENT 33.0f
 #define CG_MOST_CHARGER_SHORTFALL 40.0f
 
-static inline cg_real cg_still_to_come(const cg_spreads *spreads, cg_real c_rate)
+CG_ONE_COPY cg_real cg_still_to_come(const cg_spreads *spreads, cg_real c_rate)
 {
     return CG_MUL(CG_TAIL_PERCENT,
                   CG_MAX(CG_MUL_ADD(-CG_TAPERED_RATIO, spreads->taper_c_rate, c_rate), 0.0f));
 }
 
-static inline bool cg_is_standard(const cg_spreads *spreads, cg_real voltage_v)
+CG_ONE_COPY bool cg_is_standard(const cg_spreads *spreads, cg_real voltage_v)
 {
     return CG_ABS(CG_SUB(voltage_v, spreads->top_v)) < spreads->charger_error_v;
 }
 
-static inline void cg_ends_at(cg_learner_state *state, cg_real charge_percent)
+CG_ONE_COPY void cg_ends_at(cg_learner_state *state, cg_real charge_percent)
 {
     state->shortfall_percent =
         CG_CLAMP(CG_SUB(100.0f, charge_percent), 0.0f, CG_MOST_CHARGER_SHORTFALL);

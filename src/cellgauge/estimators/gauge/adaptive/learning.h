@@ -24,7 +24,6 @@
 #define CG_MOST_MISFIT 25.0f
 #define CG_LONGEST_MISFIT_S 60.0f
 #define CG_CAPACITY_MEMORY_PERCENT 50.0f
-#define CG_LEAST_LOSS_SHARE 0.012f
 
 typedef struct {
     cg_voltage_net net;
@@ -86,7 +85,7 @@ static inline cg_real cg_basis_share(const cg_learner *learner, const cg_learner
     if (learner->is_rated != 0) {
         cg_approach(&share, CG_DIV(1.0f, cg_count_scale(state)),
                     cg_fourth_share(CG_MAX(CG_SUB(1.0f, state->capacity_share), 0.0f),
-                                    CG_LEAST_LOSS_SHARE));
+                                    learner->spreads.least_loss));
     }
     return share;
 }
@@ -98,12 +97,16 @@ static inline cg_real cg_learnt_soc_percent(const cg_learner *learner,
                                      cg_basis_share(learner, state), 100.0f));
 }
 
-/* Whether a measured discharge is more than the sensor's offset may be. */
-static inline bool cg_is_a_load(const cg_learner *learner, cg_learner_state *state, cg_real load_a)
+/* Whether a measured discharge is mostly not the sensor's offset, and not its noise. */
+static inline bool cg_is_a_load(const cg_learner *learner, cg_learner_state *state, cg_real load_a,
+                                bool is_steady)
 {
-    const cg_real c_rate = CG_MUL_ADD(load_a, learner->c_rate_per_a, state->estimate[CG_OFFSET]);
+    const cg_real c_rate = CG_MUL(load_a, learner->c_rate_per_a),
+                  offset = state->estimate[CG_OFFSET];
+    const cg_real true_c_rate = CG_ADD(c_rate, offset);
 
-    return c_rate > 0.0f && cg_square(c_rate) > *cg_pair(state, CG_OFFSET, CG_OFFSET);
+    return true_c_rate > -offset &&
+           (is_steady || cg_square(true_c_rate) > *cg_pair(state, CG_OFFSET, CG_OFFSET));
 }
 
 static inline cg_real cg_band_percent(const cg_spreads *spreads, const cg_learner_state *state)
@@ -157,7 +160,7 @@ CG_ONE_COPY cg_real cg_shallowness(const cg_learner_state *state)
 }
 
 /* Add by Kahan's method, which keeps changes far below the last digit. */
-CG_ONE_COPY void cg_count_up(cg_real *total, cg_real *remainder, cg_real change)
+static inline void cg_count_up(cg_real *total, cg_real *remainder, cg_real change)
 {
     const cg_real due = CG_ADD(change, *remainder), sum = CG_ADD(*total, due);
 
@@ -320,8 +323,8 @@ static inline void cg_learn(const cg_learner *learner, cg_learner_state *state,
     const cg_real slope = CG_DIV(CG_MAX(CG_SUB(high_v, low_v), 0.0f), CG_SUB(high, low));
     const cg_real scale = CG_ADD(1.0f, estimate[CG_POLARISATION]);
     cg_real expected_v = cg_voltage_at(&learner->net, state, charge, temperature_c);
-    cg_real noise_v = spreads->noise_v, error_v = spreads->error_v, by_offset = estimate[CG_SERIES],
-            points, misfit;
+    cg_real noise_v = spreads->noise_v, error_v = spreads->error_v, quick_v_per_c = 0.0f, points,
+            misfit;
     int term;
 
     for (term = 0; term < CG_HYSTERESIS; ++term) {
@@ -332,7 +335,7 @@ static inline void cg_learn(const cg_learner *learner, cg_learner_state *state,
             error_v = CG_MUL_ADD(spreads->error_share, size_v, error_v);
         }
         if (term < CG_SLOW_LAG) {
-            by_offset = CG_MUL_ADD(scale, state->resistances[term], by_offset);
+            quick_v_per_c = CG_ADD(quick_v_per_c, state->resistances[term]);
         }
     }
     points = cg_square(cg_square(CG_MUL_ADD(charge, -0.01f, 1.0f)));
@@ -340,7 +343,7 @@ static inline void cg_learn(const cg_learner *learner, cg_learner_state *state,
                          slope, error_v);
     expected_v = CG_MUL_ADD(error_v, estimate[CG_MODEL_ERROR], expected_v);
     state->slopes[CG_CHARGE] = slope;
-    state->slopes[CG_OFFSET] = -by_offset;
+    state->slopes[CG_OFFSET] = -CG_MUL_ADD(scale, quick_v_per_c, estimate[CG_SERIES]);
     state->slopes[CG_GAIN_ERROR] = 0.0f;
     state->slopes[CG_SERIES] = state->terms[CG_CURRENT];
     state->slopes[CG_POLARISATION] = cg_drop_v(state);
@@ -352,6 +355,8 @@ static inline void cg_learn(const cg_learner *learner, cg_learner_state *state,
                CG_ADD(1.0f, CG_DIV(spreads->young_noise, cg_ageing(state, spreads->young_s))));
     misfit = cg_weigh_in(state, CG_SUB(cg_measured_v(state), expected_v), noise_v,
                          spreads->softness, cg_shallowness(state));
+    /* A wrong charge soon hides in the model's error, so that counts too. */
+    misfit = CG_ADD(misfit, cg_square(estimate[CG_MODEL_ERROR]));
     state->misfit =
         CG_ADD(state->misfit,
                CG_DIV(CG_SUB(CG_MIN(misfit, CG_MOST_MISFIT), state->misfit), CG_MISFIT_UPDATES));

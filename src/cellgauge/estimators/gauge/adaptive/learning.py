@@ -35,7 +35,6 @@ from cellgauge.estimators.gauge.adaptive.unknowns import (
 )
 from cellgauge.estimators.gauge.adaptive.voltage_net import (
     CURRENT,
-    FAST_LAG,
     FLATTENED,
     HYSTERESIS,
     LAGS_S,
@@ -78,8 +77,6 @@ SHALLOW_PERCENT, DEEP_PERCENT = 30.0, 40.0
 MISFIT_UPDATES, MOST_MISFIT, LONGEST_MISFIT_S = 70.0, 25.0, 60.0
 # Health follows the filter's capacity over this many points of deep cycles.
 HEALTH_MEMORY_PERCENT = 50.0
-# On the rated basis, a loss much below this may be the filter's error.
-LEAST_LOSS = 0.012
 
 LEARNER = StateTable(
     "learner",
@@ -168,7 +165,7 @@ def held_share(learner: Learner, state: State) -> float:
     """The points of the model's basis in a point of what the cell now holds."""
     if not learner.is_rated:
         return 1.0
-    claimed = _fourth_share(max(1 - state.capacity_share, 0.0) / LEAST_LOSS)
+    claimed = _fourth_share(max(1 - state.capacity_share, 0.0) / learner.spreads.least_loss)
     return float(1 + claimed * (1 / (1 + state.estimate[GAIN_ERROR]) - 1))
 
 
@@ -178,10 +175,12 @@ def soc_percent(learner: Learner, state: State) -> float:
 
 
 @jit
-def is_a_load(state: State, c_rate: float) -> bool:
-    """Whether a measured discharge is more than the sensor's offset may be."""
+def is_a_load(state: State, c_rate: float, is_steady: bool) -> bool:
+    """Whether a measured discharge is mostly not the sensor's offset, and not its noise."""
     true = c_rate + state.estimate[OFFSET]
-    return bool(true > 0 and true * true > state.covariance[pair(OFFSET, OFFSET)])
+    return bool(
+        2 * true > c_rate and (is_steady or true**2 > state.covariance[pair(OFFSET, OFFSET)])
+    )
 
 
 @jit
@@ -368,7 +367,10 @@ def _correct(learner: Learner, state: State, temperature_c: float, given: Floats
     misfit = weigh_in(
         state, _measured_v(state) - expected_v, variance, spreads.softness, _shallowness(state)
     )
-    state.misfit += (min(misfit, MOST_MISFIT) - state.misfit) / MISFIT_UPDATES
+    # A wrong charge soon hides in the model's error, so that counts too.
+    state.misfit += (
+        min(misfit + estimate[MODEL_ERROR] ** 2, MOST_MISFIT) - state.misfit
+    ) / MISFIT_UPDATES
 
 
 @jit

@@ -32,6 +32,7 @@ typedef struct {
     cg_real full_percent;
     cg_real nearly_full_percent;
     cg_real misfit_limit;
+    cg_real least_loss;
     cg_real band_scale;
     cg_real band_percent;
     cg_real band_share;

@@ -60,6 +60,7 @@ class Spreads(NamedTuple):
     full_percent: float
     nearly_full_percent: float
     misfit_limit: float
+    least_loss: float
     band_scale: float
     band_percent: float
     band_share: float
@@ -89,6 +90,7 @@ class Tolerances(Record):
     """Not a spread: a mean squared innovation above this tells of another battery."""
     charge_per_misfit: Setting
     """These grow with the root of the hours times the misfit's excess."""
+    offset_per_misfit: Setting
     gain_error_per_misfit: Setting
     series_v_per_misfit: Setting
     noise_v: Setting
@@ -123,10 +125,13 @@ class Tolerances(Record):
     full_percent: Setting
     nearly_full_percent: Setting
     """A start that reads within about this of full is taken as full."""
+    least_loss: Setting
+    """Of the shunt's tolerance. On the rated basis, a smaller loss of capacity is not counted."""
     band_scale: Setting
     """The band is this many times the filter's spread, with a floor and a share of the depth."""
     band_percent: Setting
     band_share: Setting
+    """Of the shunt's tolerance."""
 
     def spreads(self, board: Board, cell: Cell, capacity_ah: float) -> Spreads:
         top_v = cell.voltage_max_v
@@ -143,7 +148,14 @@ class Tolerances(Record):
         # At power-on; per root of a cycle, of an hour and of an hour's misfit; and the bounds.
         rows = [
             (0, self.charge_per_cycle, self.charge_per_hour, self.charge_per_misfit, 0, 100),
-            (self.offset * offset, 0, self.offset_per_hour * offset, 0, -0.2, 0.2),
+            (
+                self.offset * offset,
+                0,
+                self.offset_per_hour * offset,
+                self.offset_per_misfit * offset,
+                -0.2,
+                0.2,
+            ),
             (
                 *(gain_error, self.gain_error_per_cycle, 0, self.gain_error_per_misfit),
                 *(LEAST_GAIN_ERROR, MOST_GAIN_ERROR),
@@ -157,8 +169,10 @@ class Tolerances(Record):
         unknowns = np.array(rows, dtype=float)
         unknowns[:, :LOWEST] = unknowns[:, :LOWEST] ** 2 / [1, CYCLE_PERCENT, 3600, 3600]
         alike = {name: getattr(self, name) for name in Spreads._fields if hasattr(self, name)}
+        of_shunt = {name: alike[name] * max(shunt, 1e-3) for name in ("band_share", "least_loss")}
+        in_volts = {"noise_v": cells * self.noise_v, "error_v": cells * self.error_v}
         return Spreads(
-            **(alike | {"noise_v": cells * self.noise_v, "error_v": cells * self.error_v}),
+            **(alike | in_volts | of_shunt),
             unknowns=table(unknowns),
             rested_offset_variance=(self.rested_offset * offset) ** 2,
             top_v=top_v,

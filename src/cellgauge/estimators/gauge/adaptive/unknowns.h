@@ -17,12 +17,12 @@ enum {
 static inline cg_real cg_square(cg_real a) { return CG_MUL(a, a); }
 
 /* part / (part + rest) */
-CG_ONE_COPY cg_real cg_share(cg_real part, cg_real rest)
+static inline cg_real cg_share(cg_real part, cg_real rest)
 {
     return CG_DIV(part, CG_ADD(part, rest));
 }
 
-CG_ONE_COPY void cg_approach(cg_real *value, cg_real goal, cg_real share)
+static inline void cg_approach(cg_real *value, cg_real goal, cg_real share)
 {
     *value = CG_MUL_ADD(share, CG_SUB(goal, *value), *value);
 }

@@ -43,7 +43,7 @@ static inline float cg_ohms_at(const cg_battery *battery, const cg_span *tempera
     return low + temperature->share * (high - low);
 }
 
-static inline bool cg_is_charging(const cg_battery *battery, const cg_readout_state *state)
+CG_ONE_COPY bool cg_is_charging(const cg_battery *battery, const cg_readout_state *state)
 {
     const float minute_a = state->mean_a[CG_OVER_60_S];
     const bool held =

@@ -5,11 +5,12 @@
 #define CG_LEAST_CUT_OFF_PERCENT 0.01f
 #define CG_SOUND_HEADROOM_PERCENT 20.0f
 #define CG_MOST_SHORTFALL_PERCENT 40.0f
+#define CG_NEARLY_EMPTY_PERCENT 5.0f
 #define CG_FULL_PERCENT 98.5f
 #define CG_DISPLAY_PERCENT_PER_S 0.25f
 #define CG_POINTS_PER_HEADROOM 1.5f
 
-static inline bool cg_is_trained(const cg_battery *battery, int sensor, float reading)
+CG_ONE_COPY bool cg_is_trained(const cg_battery *battery, int sensor, float reading)
 {
     return CG_READ(battery->trained, 2 * sensor) < reading &&
            reading < CG_READ(battery->trained, 2 * sensor + 1);
@@ -47,8 +48,9 @@ static inline void cg_show(const cg_battery *battery, cg_readout_state *state, c
     state->peak_a = cg_max(state->peak_a, -current_a);
     if (current_a < 0.0f && in->voltage_v < battery->empty_v) {
         state->cut_off_percent = cg_max(state->charge_percent, CG_LEAST_CUT_OFF_PERCENT);
-    } else if (headroom > CG_SOUND_HEADROOM_PERCENT && 2.0f * current_a < minute_a &&
-               minute_a < 0.0f) {
+    } else if (headroom > CG_SOUND_HEADROOM_PERCENT &&
+               state->charge_percent - state->empty_percent > CG_NEARLY_EMPTY_PERCENT &&
+               2.0f * current_a < minute_a && minute_a < 0.0f) {
         /* It bears its usual load again, so that was a bad contact or a passing peak. */
         state->cut_off_percent = 0.0f;
     }

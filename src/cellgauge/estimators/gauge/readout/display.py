@@ -22,6 +22,8 @@ DISPLAY_PERCENT_PER_S = 0.25
 REST_LAG_PERCENT = 3.0
 # Of the voltage window. Were more needed, a lead-acid battery could never show 100.
 SOUND_HEADROOM_PERCENT = 20.0
+# So near to where the model ends, a cut-off is believed.
+NEARLY_EMPTY_PERCENT = 5.0
 # No charger ends further below full.
 MOST_SHORTFALL_PERCENT = 40.0
 # Zero stands for no cut-off seen.
@@ -53,10 +55,12 @@ def show(
     The charger ends `shortfall_percent` below full.
     """
     headroom = 100 * max(sample.voltage_v - battery.empty_v, 0.0) / battery.window_v
+    left = state.charge_percent - state.empty_percent
+    is_sound = headroom > SOUND_HEADROOM_PERCENT and left > NEARLY_EMPTY_PERCENT
     state.peak_a = max(state.peak_a, -current_a)
     if current_a < 0 and sample.voltage_v < battery.empty_v:
         state.cut_off_percent = max(state.charge_percent, LEAST_CUT_OFF_PERCENT)
-    elif headroom > SOUND_HEADROOM_PERCENT and 2 * current_a < state.mean_a[OVER_60_S] < 0:
+    elif is_sound and 2 * current_a < state.mean_a[OVER_60_S] < 0:
         # It bears its usual load again, so that was a bad contact or a passing peak.
         state.cut_off_percent = 0.0
     full = FULL_PERCENT - shortfall_percent

@@ -4,6 +4,7 @@
 #define CG_REST_LAG (3 * CG_FX_POINT)
 #define CG_LEAST_CUT_OFF (CG_FX_POINT / 100)
 #define CG_MOST_SHORTFALL (40 * CG_FX_POINT)
+#define CG_NEARLY_EMPTY (5 * CG_FX_POINT)
 #define CG_SHOWN_FULL (CG_FX_POINT / 2 * 197)
 #define CG_DISPLAY_POINTS_PER_MS_Q42 1099511628UL /* 0.25 a second */
 #define CG_MOST_HELD_DOWN (30 * CG_FX_POINT)
@@ -46,7 +47,9 @@ static inline void cg_fx_show(const cg_fx_battery *battery, cg_readout_state *st
     state->peak_ua = cg_most(state->peak_ua, -current_ua);
     if (current_ua < 0 && !headroom_uv) {
         state->cut_off_percent = cg_most(state->charge_percent.rounded, CG_LEAST_CUT_OFF);
-    } else if (held_down > CG_MOST_HELD_DOWN && current_ua < minute_ua / 2 && minute_ua < 0) {
+    } else if (held_down > CG_MOST_HELD_DOWN &&
+               state->charge_percent.rounded - state->empty_percent > CG_NEARLY_EMPTY &&
+               current_ua < minute_ua / 2 && minute_ua < 0) {
         /* It bears its usual load again, so that was a bad contact or a passing peak. */
         state->cut_off_percent = 0;
     }

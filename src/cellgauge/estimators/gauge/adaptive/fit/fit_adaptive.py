@@ -26,7 +26,9 @@ from cellgauge.schema.records import R
 
 # How well the model fits differs from cell to cell. Each of these groups gets one factor.
 TUNED = (("noise_v", "noise_share"), ("error_v", "error_share"), ("error_span_percent",))
-TUNING_ITERATIONS, MOST_TUNING = 4, 3.5
+# A few runs that happen to fit well must not make the filter sure of itself.
+LEAST_FACTORS, MOST_FACTOR = np.array([0.1, 0.5, 0.3]), 30.0
+TUNING_ITERATIONS = 4
 # One in so many of the training discharges is held out of the first fit.
 HOLD_ONE_IN = 3
 # A load whose RMS current is this many times the usual one is of another kind.
@@ -92,7 +94,7 @@ def rows_of(
 
 def scaled(gauge: Adaptive, logs: Floats) -> Adaptive:
     """With each group of TUNED times the exponential of one of `logs`."""
-    factors = np.exp(logs.clip(-MOST_TUNING, MOST_TUNING))
+    factors = np.exp(logs.clip(np.log(LEAST_FACTORS), np.log(MOST_FACTOR)))
     changes = {
         name: float(f"{getattr(gauge.tolerances, name) * factor:.4g}")
         for names, factor in zip(TUNED, factors, strict=True)
@@ -112,7 +114,7 @@ def _held_out(runs: Sequence[Run]) -> list[Run]:
         for run in runs
         if run.role == "train" and not has_labels(run, VALIDATION) and has_labels(run, TRAIN)
     ]
-    if len(driven) < HOLD_ONE_IN:
+    if len(driven) < 2:
         return []
     rms_a = np.array([np.sqrt(np.nanmean(column(run.table, CURRENT) ** 2)) for run in driven])
     harder = rms_a > HARDER_RATIO * np.median(rms_a)

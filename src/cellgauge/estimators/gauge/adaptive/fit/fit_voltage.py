@@ -30,9 +30,7 @@ from cellgauge.fitting.lm import Descent
 from cellgauge.fitting.threads import block_threads, map_blocks
 from cellgauge.jit import jit
 
-KNOTS_PERCENT = np.array(
-    [0, 2, 4, 6, 8, 10, 12.5, 15, 17.5, *range(20, 93, 4), 95, 97, 98.5, 99.4, 100]
-)
+KNOTS_PERCENT = np.array([0, 2.5, 5, 7.5, 10, 13, 16, *range(20, 91, 5), 94, 97, 99, 100.0])
 # The model should fit service. Slow tests and pulses, often of another age, settle the rest.
 WEIGHTS = {"train": 1.0, "train-charge": 0.4, "ocv": 0.3, "pulse": 0.05, "capacity": 0.05}
 # A row stands for up to so many updates. The first shows what a power-on sees.

@@ -25,7 +25,15 @@ from cellgauge.fitting.lm import Descent
 from cellgauge.fitting.threads import block_threads, map_blocks
 
 # A life counts 1, unless it is named here.
-WEIGHTS = {"full": 1.5, "midway": 0.6, "offset": 0.5, "harsh": 0.6, "charge": 0.5, "plain": 1.5}
+WEIGHTS = {
+    "full": 1.5,
+    "midway": 1.2,
+    "offset": 0.5,
+    "harsh": 1.0,
+    "charge": 1.2,
+    "plain": 1.5,
+    "sensors": 2.5,
+}
 # A life has as many cycles as make about this many updates, within these bounds.
 LIFE_UPDATES, CYCLES = 4000, (2, 5)
 # Of each trial: more rows say the same.
