@@ -35,6 +35,7 @@ from cellgauge.estimators.gauge.adaptive.unknowns import (
 )
 from cellgauge.estimators.gauge.adaptive.voltage_net import (
     CURRENT,
+    FAST_LAG,
     FLATTENED,
     HYSTERESIS,
     LAGS_S,
