@@ -25,7 +25,9 @@ from cellgauge.logs import table as col
 from cellgauge.study.folder import Study
 from cellgauge.study.store import training_of
 
-NAMES = [name for name in dict(DEFAULTS) if not name.startswith("band_")]
+# Not tuned: these lives would prefer a better board than the stated one, and a steadier offset.
+HELD = ("voltage_gain", "wires", "offset_per_misfit")
+NAMES = [name for name in dict(DEFAULTS) if not name.startswith("band_") and name not in HELD]
 TRICKLE_C_RATE = 1 / 200
 # A cell that is hard to read would otherwise decide the defaults of all.
 USUAL_RMSE = 0.7
@@ -100,7 +102,6 @@ def tolerances(logs):
     values = {
         name: getattr(DEFAULTS, name) * np.exp(x) for name, x in zip(NAMES, logs, strict=False)
     }
-    values["idle_share"] = min(values["idle_share"], 1.0)
     return DEFAULTS.model_copy(update={name: float(f"{x:.4g}") for name, x in values.items()})
 
 

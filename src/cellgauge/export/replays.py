@@ -78,7 +78,7 @@ def sweeps(model: Model) -> list[Replay]:
 
 
 def life_of(model: Model, logs: Sequence[Replay]) -> list[Replay]:
-    """For a gauge that learns, and so could drift: the logs in turn, with rests between, for weeks."""
+    """For a gauge that learns, and so could drift: the logs in turn, with rests, for weeks."""
     runs = [log.readings.copy() for log in logs if len(log.readings)]
     if not runs or not model.estimator.kernel().finds_swaps:
         return []

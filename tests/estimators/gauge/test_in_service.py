@@ -163,10 +163,12 @@ def test_the_remaining_charge_and_the_cycles_are_counted(predict):
 
 def test_a_board_that_is_stated_to_be_poor_widens_the_band():
     model, log = trained("adaptive"), Bench(60).hold(0, HOUR_S).log()
-    poor = model.estimator.model_copy(update={"board": Board(voltage_gain_percent=5)})
+    boards = [{"board": Board(voltage_gain_percent=percent)} for percent in (0.1, 5)]
     bands = [
-        one.predict(log)["uncertainty_percent"].iloc[-1]
-        for one in (model, model.model_copy(update={"estimator": poor}))
+        model.model_copy(update={"estimator": model.estimator.model_copy(update=board)})
+        .predict(log)["uncertainty_percent"]
+        .iloc[-1]
+        for board in boards
     ]
     assert bands[1] > 2 * bands[0]
 

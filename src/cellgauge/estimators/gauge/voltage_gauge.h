@@ -101,6 +101,10 @@ static inline float cg_vg_shown_current_a(const cg_battery *battery,
         state->mean_v[CG_OVER_60_S] - CG_VG_SAMPLE_NOISE_SHARE * battery->window_v;
     const bool in_doubt = voltage_v < least_v || state->rising_s < CG_VG_LEAST_RISING_S;
 
+    if (voltage_v < battery->empty_v) {
+        /* A bad contact would pass for a great load, and be feared for an hour. */
+        return -battery->rest_a;
+    }
     return in_doubt ? cg_min(state->inferred_a, -battery->rest_a) : state->inferred_a;
 }
 

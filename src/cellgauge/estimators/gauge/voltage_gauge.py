@@ -163,6 +163,9 @@ def _forecast(battery: Battery, state: State, temperature_c: float) -> None:
 @jit
 def _shown_current_a(battery: Battery, state: State, voltage_v: float) -> float:
     """The inferred current, but a discharge while the voltage leaves any doubt."""
+    if voltage_v < battery.empty_v:
+        # A bad contact would pass for a great load, and be feared for an hour.
+        return -battery.rest_a
     fell = voltage_v < state.mean_v[OVER_60_S] - SAMPLE_NOISE_SHARE * battery.window_v
     in_doubt = fell or state.rising_s < LEAST_RISING_S
     return float(min(state.inferred_a, -battery.rest_a) if in_doubt else state.inferred_a)

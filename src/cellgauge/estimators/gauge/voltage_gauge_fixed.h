@@ -84,6 +84,10 @@ static inline int32_t cg_fx_vg_shown_ua(const cg_fx_voltage_gauge *gauge,
         voltage_uv < state->mean_uv[CG_OVER_60_S].rounded - gauge->sample_noise_uv ||
         state->rising_ms < CG_VG_LEAST_RISING_MS;
 
+    if (voltage_uv <= gauge->battery.empty_uv) {
+        /* A bad contact would pass for a great load, and be feared for an hour. */
+        return -gauge->battery.rest_ua - 1;
+    }
     return in_doubt ? cg_least(current_ua, -gauge->battery.rest_ua - 1) : current_ua;
 }
 

@@ -7,7 +7,7 @@ enum { CG_OVER_10_S, CG_OVER_60_S, CG_OVER_400_S, CG_OVER_2000_S, CG_WINDOWS };
 #define CG_UPDATE_MS 10000.0f
 #define CG_OLDEST_S 20000.0f
 
-static inline bool cg_has_started(const cg_readout_state *state)
+CG_ONE_COPY bool cg_has_started(const cg_readout_state *state)
 {
     return state->has_started != 0.0f;
 }

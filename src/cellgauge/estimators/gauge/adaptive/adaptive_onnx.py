@@ -58,8 +58,8 @@ def _replay(
     kernel, samples = model.estimator.kernel(), model.samples(readings)
     rows = np.full((len(samples), WIDTH + TERMS), np.nan)
     kernel.run(kernel.start(initial_soc_percent), samples, rows)
-    rows = rows[np.isfinite(rows[:, 0])]
-    feed = {name: rows[:, [index]].astype(np.float32) for index, name in enumerate(INPUTS)}
+    used = np.isfinite(rows[:, 0])
+    feed = {name: rows[used][:, [index]].astype(np.float32) for index, name in enumerate(INPUTS)}
     # For a NaN, Python's own network would stand in unseen.
-    rows[:, WIDTH:] = np.nan_to_num(np.hstack(session.run(None, feed)))
+    rows[used, WIDTH:] = np.nan_to_num(np.hstack(session.run(None, feed)))
     return kernel.run(kernel.start(initial_soc_percent), samples, rows)

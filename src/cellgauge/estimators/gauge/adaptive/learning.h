@@ -7,15 +7,15 @@
 #define CG_CYCLE_PERCENT 200.0f
 #define CG_LONGEST_WATCHED_S 900.0f
 #define CG_START_BISECTIONS 14
-#define CG_LOADED_C_RATE_SQUARED 0.01f
+#define CG_LOADED_C_RATE 0.15f
+#define CG_PAUSE_SHARE 0.5f
 #define CG_LOST_SHARE 0.007f
 #define CG_LOST_LOAD_SHARE 0.2f
 #define CG_LOST_C_S 360.0f
 #define CG_GAP_VARIANCE 0.09f
 #define CG_TAKEN_SOC_VARIANCE 25.0f
+#define CG_GIVEN_DOUBT_SHARE 0.3f
 #define CG_UNSEEN_CHARGE_PERCENT 5.0f
-#define CG_YOUNG_S 1500.0f
-#define CG_MOST_PRIOR_C_RATE 0.5f
 #define CG_LEAST_REACH_PERCENT 0.8f
 #define CG_MOST_REACH_PERCENT 12.0f
 #define CG_DEEP_PERCENT 40.0f
@@ -136,7 +136,7 @@ static inline void cg_mark_full(const cg_learner *learner, cg_learner_state *sta
                   CG_MIN(state->mean_c_rate, CG_MOST_TAIL_C_RATE));
 }
 
-static inline void cg_begin_learning(const cg_spreads *spreads, cg_learner_state *state)
+CG_ONE_COPY void cg_begin_learning(const cg_spreads *spreads, cg_learner_state *state)
 {
     cg_real *offset = cg_pair(state, CG_OFFSET, CG_OFFSET);
     int unknown;
@@ -241,25 +241,28 @@ CG_ONE_COPY cg_real cg_voltage_at(const cg_voltage_net *net, cg_learner_state *s
     return CG_ADD(cg_open_circuit_v(net, soc_percent), voltage_v);
 }
 
-static inline cg_real cg_measured_v(const cg_learner_state *state)
+CG_ONE_COPY cg_real cg_measured_v(const cg_learner_state *state)
 {
     return CG_DIV(state->mean_v, CG_ADD(1.0f, state->estimate[CG_VOLTAGE_GAIN]));
 }
 
 /* How far the charge is to be found anew, from 0 to 1. */
-static inline cg_real cg_lost(const cg_learner *learner, cg_learner_state *state,
-                              const cg_interval *interval)
+CG_ONE_COPY cg_real cg_lost(const cg_learner *learner, cg_learner_state *state,
+                            const cg_interval *interval)
 {
     cg_real off_v, usual_v, uncounted;
 
-    if (interval->is_given || interval->is_first) {
-        return interval->is_given ? 0.0f : 1.0f;
+    if (interval->is_first && !interval->is_given) {
+        return 1.0f;
     }
     off_v = CG_SUB(cg_voltage_at(&learner->net, state, cg_within_ends(state->estimate[CG_CHARGE]),
                                  interval->temperature_c),
                    cg_measured_v(state));
     usual_v = CG_MUL_ADD(CG_LOST_LOAD_SHARE, CG_ABS(cg_drop_v(state)),
                          CG_MUL(CG_LOST_SHARE, learner->spreads.top_v));
+    if (interval->is_given) {
+        return cg_fourth_share(CG_MUL(off_v, CG_GIVEN_DOUBT_SHARE), usual_v);
+    }
     uncounted = CG_MUL(CG_ABS(state->terms[CG_CURRENT]),
                        CG_DIV(CG_SUB(interval->elapsed_s, interval->counted_s), CG_LOST_C_S));
     return CG_CLAMP(uncounted, cg_fourth_share(off_v, usual_v), 1.0f);
@@ -271,7 +274,7 @@ static inline void cg_start(const cg_learner *learner, cg_learner_state *state,
 {
     const cg_spreads *spreads = &learner->spreads;
     const cg_real lost = cg_lost(learner, state, interval), kept = CG_SUB(1.0f, lost);
-    const cg_real loaded = cg_share(cg_square(state->terms[CG_CURRENT]), CG_LOADED_C_RATE_SQUARED);
+    const cg_real loaded = cg_fourth_share(state->terms[CG_CURRENT], CG_LOADED_C_RATE);
     cg_real *terms = state->terms, found = 50.0f, reach = 25.0f, used, doubt, prior;
     int halving;
 
@@ -283,7 +286,7 @@ static inline void cg_start(const cg_learner *learner, cg_learner_state *state,
         found = CG_ADD(found, is_low ? reach : -reach);
         reach = CG_MUL(reach, 0.5f);
     }
-    cg_approach(&state->estimate[CG_CHARGE], found, lost);
+    cg_approach(&state->estimate[CG_CHARGE], found, interval->is_given ? 0.0f : lost);
     cg_fade(state, CG_CHARGE, kept,
             CG_ADD(cg_square(CG_MUL(lost, spreads->start_percent)), CG_GAP_VARIANCE));
     state->above_percent = CG_MUL(kept, state->above_percent);
@@ -291,22 +294,15 @@ static inline void cg_start(const cg_learner *learner, cg_learner_state *state,
     /* A cell that reads full has just been charged, and so has had no load. */
     used = cg_fourth_share(CG_SUB(100.0f, found), spreads->nearly_full_percent);
     cg_approach(&terms[CG_HYSTERESIS], CG_MUL_ADD(-2.0f, used, 1.0f), lost);
-    doubt = CG_MUL(used, CG_MAX(lost, loaded));
+    /* After a gap a device at rest has been at rest. At power-on it may only be in a pause. */
+    doubt = CG_MUL(used, CG_MAX(interval->is_first ? CG_PAUSE_SHARE : 0.0f, loaded));
     state->age_s = 0.0f;
-    state->prior_share =
-        CG_MUL(doubt, CG_MUL_ADD(CG_SUB(1.0f, spreads->idle_share), loaded, spreads->idle_share));
-    prior = CG_MUL(state->prior_share, spreads->prior_load_c_rate);
+    prior = CG_MUL(doubt, spreads->prior_load_c_rate);
     terms[CG_MINUTE_LAG] = CG_SUB(terms[CG_MINUTE_LAG], prior);
     state->estimate[CG_LAG] = CG_SUB(state->estimate[CG_LAG], prior);
     cg_fade(state, CG_LAG, 1.0f, cg_square(CG_MUL(doubt, spreads->lag_c_rate)));
     doubt = CG_ADD(cg_square(CG_MUL(lost, CG_SUB(1.0f, used))), 1e-9f);
     cg_observe_one(state, CG_CHARGE, 100.0f, CG_DIV(cg_square(spreads->full_percent), doubt));
-}
-
-/* 1 + (age_s / half_s)^2 */
-CG_ONE_COPY cg_real cg_ageing(const cg_learner_state *state, cg_real half_s)
-{
-    return CG_ADD(1.0f, cg_square(CG_DIV(state->age_s, half_s)));
 }
 
 static inline void cg_learn(const cg_learner *learner, cg_learner_state *state,
@@ -350,9 +346,10 @@ static inline void cg_learn(const cg_learner *learner, cg_learner_state *state,
     state->slopes[CG_VOLTAGE_GAIN] = expected_v;
     state->slopes[CG_MODEL_ERROR] = error_v;
     state->slopes[CG_LAG] = CG_MUL(scale, state->resistances[CG_SLOW_LAG]);
-    noise_v =
-        CG_MUL(cg_square(noise_v),
-               CG_ADD(1.0f, CG_DIV(spreads->young_noise, cg_ageing(state, spreads->young_s))));
+    noise_v = CG_MUL(
+        cg_square(noise_v),
+        CG_ADD(1.0f, CG_DIV(spreads->young_noise,
+                            CG_ADD(1.0f, cg_square(CG_DIV(state->age_s, spreads->young_s))))));
     misfit = cg_weigh_in(state, CG_SUB(cg_measured_v(state), expected_v), noise_v,
                          spreads->softness, cg_shallowness(state));
     /* A wrong charge soon hides in the model's error, so that counts too. */
@@ -399,18 +396,13 @@ static inline bool cg_update(const cg_learner *learner, cg_learner_state *state,
     cg_predict(spreads, state, interval, has_rested ? 0.0f : c_rate);
     state->terms[CG_CURRENT] = c_rate;
     state->terms[CG_FLATTENED] = CG_SUB(state->mean_flattened, state->estimate[CG_OFFSET]);
+    state->age_s = CG_ADD(state->age_s, interval->elapsed_s);
     if (is_start) {
         cg_start(learner, state, interval);
-    } else if (state->age_s < CG_YOUNG_S) {
-        cg_real variance;
-
-        state->age_s = CG_ADD(state->age_s, interval->elapsed_s);
-        variance = CG_MUL(cg_square(spreads->prior_load_noise_c_rate),
-                          cg_ageing(state, spreads->prior_load_s));
-        cg_observe_one(state, CG_LAG, CG_MIN(c_rate, CG_MOST_PRIOR_C_RATE),
-                       CG_DIV(variance, CG_ADD(state->prior_share, 1e-6f)));
     }
-    cg_learn(learner, state, interval->temperature_c);
+    if (!interval->is_given) {
+        cg_learn(learner, state, interval->temperature_c);
+    }
     cg_confine(spreads, state);
     return is_start && state->estimate[CG_CHARGE] > CG_ADD(before, CG_UNSEEN_CHARGE_PERCENT);
 }

@@ -57,19 +57,19 @@ LONGEST_WATCHED_S = 900.0
 # Halving 0 to 100 this often leaves less than a hundredth of a point.
 BISECTIONS = 14
 # A start under this much current is as likely under load as not.
-LOADED_C_RATE = 0.1
+LOADED_C_RATE = 0.15
+# A power-on at no current counts for this share of one under load.
+PAUSE_SHARE = 0.5
 # After a gap the SOC is lost if the voltage is further from the model than about this share of the
 # top voltage plus this share of the voltage under load; or if the present load would have moved
 # this many points.
 LOST_SHARE, LOST_LOAD_SHARE, LOST_PERCENT = 0.007, 0.2, 10.0
 # Added by any gap; and of an SOC that the caller sets.
 GAP_VARIANCE, GIVEN_VARIANCE = 0.09, 25.0
+# Against an SOC that the caller sets, a voltage that is off counts only for this share.
+GIVEN_DOUBT_SHARE = 0.3
 # A greater rise across a gap was a charge, and lets the display jump.
 REFILLED_PERCENT = 5.0
-# Past this the time since a start no longer matters.
-YOUNG_S = 1500.0
-# Braking says little of the load before a start.
-MOST_PRIOR_C_RATE = 0.5
 # The voltage's slope is taken across this many points each way, plus the SOC's spread.
 LEAST_REACH_PERCENT, MOST_REACH_PERCENT = 0.8, 12.0
 # Cycles up to the first of these depths teach nothing of the capacity, and from the second all.
@@ -93,7 +93,6 @@ LEARNER = StateTable(
         Slot("below_percent", "%", "the recent highest"),
         Slot("misfit", "", "the mean squared innovation, over its variance"),
         Slot("age_s", "s", "since the last start"),
-        Slot("prior_share", "", "how far the load since then tells of that before"),
         *charger.SLOTS,
         Slot("capacity_share", "", "of the model's capacity, as learnt", 0, 1.5),
         Slot("terms", "C", "of the voltage model", count=TERMS),
@@ -290,11 +289,13 @@ def _measured_v(state: State) -> float:
 @jit
 def _lost(learner: Learner, state: State, interval: Interval) -> float:
     """How far the charge is to be found anew, from 0 to 1."""
-    if interval.is_given or interval.is_first:
-        return 0.0 if interval.is_given else 1.0
+    if interval.is_first and not interval.is_given:
+        return 1.0
     charge = clamp(state.estimate[CHARGE], 0.0, 100.0)
     off_v = _voltage_at(learner.net, state, charge, interval.temperature_c) - _measured_v(state)
     usual_v = LOST_SHARE * learner.spreads.top_v + LOST_LOAD_SHARE * abs(_drop_v(state))
+    if interval.is_given:
+        return _fourth_share(GIVEN_DOUBT_SHARE * off_v / usual_v)
     uncounted = abs(state.terms[CURRENT]) * (interval.elapsed_s - interval.counted_s) / 36
     return clamp(uncounted / LOST_PERCENT, _fourth_share(off_v / usual_v), 1.0)
 
@@ -304,14 +305,13 @@ def _start(learner: Learner, state: State, interval: Interval) -> None:
     """Find the charge from the voltage, so far as it is lost, and guess at the load before."""
     net, spreads, estimate, terms = learner.net, learner.spreads, state.estimate, state.terms
     lost, temperature_c = _lost(learner, state, interval), interval.temperature_c
-    loaded = terms[CURRENT] ** 2 / (terms[CURRENT] ** 2 + LOADED_C_RATE**2)
-    in_use = spreads.idle_share + (1 - spreads.idle_share) * loaded
+    loaded = _fourth_share(terms[CURRENT] / LOADED_C_RATE)
     terms[FAST_LAG] += loaded / 2 * (terms[CURRENT] - terms[FAST_LAG])
     found, reach = 50.0, 25.0
     for _ in range(BISECTIONS):
         is_low = _voltage_at(net, state, found, temperature_c) < _measured_v(state)
         found, reach = found + (reach if is_low else -reach), reach / 2
-    estimate[CHARGE] += lost * (found - estimate[CHARGE])
+    estimate[CHARGE] += 0.0 if interval.is_given else lost * (found - estimate[CHARGE])
     fade(state, CHARGE, 1 - lost, (lost * spreads.start_percent) ** 2 + GAP_VARIANCE)
     state.above_percent, state.below_percent = (
         (1 - lost) * state.above_percent,
@@ -320,10 +320,11 @@ def _start(learner: Learner, state: State, interval: Interval) -> None:
     # A cell that reads full has just been charged, and so has had no load.
     used = _fourth_share((100 - found) / spreads.nearly_full_percent)
     terms[HYSTERESIS] += lost * (1 - 2 * used - terms[HYSTERESIS])
-    state.age_s, state.prior_share = 0.0, in_use * used * max(lost, loaded)
-    terms[MINUTE_LAG] -= state.prior_share * spreads.prior_load_c_rate
-    estimate[LAG] -= state.prior_share * spreads.prior_load_c_rate
-    fade(state, LAG, 1.0, (used * max(lost, loaded) * spreads.lag_c_rate) ** 2)
+    # After a gap a device at rest has been at rest. At power-on it may only be in a pause.
+    state.age_s, doubt = 0.0, used * max(PAUSE_SHARE * interval.is_first, loaded)
+    terms[MINUTE_LAG] -= doubt * spreads.prior_load_c_rate
+    estimate[LAG] -= doubt * spreads.prior_load_c_rate
+    fade(state, LAG, 1.0, (doubt * spreads.lag_c_rate) ** 2)
     observe(state, CHARGE, 100.0, spreads.full_percent**2 / ((lost * (1 - used)) ** 2 + 1e-9))
 
 
@@ -413,14 +414,10 @@ def update(learner: Learner, state: State, interval: Interval, given: Floats | N
         state.mean_flattened - state.estimate[OFFSET],
     )
     is_start = interval.is_first or interval.is_gap or interval.elapsed_s > LONGEST_WATCHED_S
+    state.age_s += interval.elapsed_s
     if is_start:
         _start(learner, state, interval)
-    elif state.age_s < YOUNG_S:
-        state.age_s += interval.elapsed_s
-        variance = spreads.prior_load_noise_c_rate**2 * (
-            1 + (state.age_s / spreads.prior_load_s) ** 2
-        )
-        observe(state, LAG, min(c_rate, MOST_PRIOR_C_RATE), variance / (state.prior_share + 1e-6))
-    _correct(learner, state, interval.temperature_c, given)
+    if not interval.is_given:
+        _correct(learner, state, interval.temperature_c, given)
     _confine(spreads, state)
     return bool(is_start and state.estimate[CHARGE] > before + REFILLED_PERCENT)

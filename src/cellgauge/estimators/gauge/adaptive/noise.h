@@ -25,9 +25,6 @@ typedef struct {
     cg_real lag_share;
     cg_real lag_per_point;
     cg_real prior_load_c_rate;
-    cg_real prior_load_noise_c_rate;
-    cg_real prior_load_s;
-    cg_real idle_share;
     cg_real start_percent;
     cg_real full_percent;
     cg_real nearly_full_percent;

@@ -53,9 +53,6 @@ class Spreads(NamedTuple):
     lag_share: float
     lag_per_point: float
     prior_load_c_rate: float
-    prior_load_noise_c_rate: float
-    prior_load_s: float
-    idle_share: float
     start_percent: float
     full_percent: float
     nearly_full_percent: float
@@ -114,12 +111,7 @@ class Tolerances(Record):
     lag_share: Setting
     lag_per_point: Setting
     prior_load_c_rate: Setting
-    """Not a spread: the load taken to have flowed before a start under load."""
-    prior_load_noise_c_rate: Setting
-    """Of the load after a start as a guess at that before, which it tells of for `prior_load_s`."""
-    prior_load_s: Setting
-    idle_share: float = Field(ge=1e-6, le=1)
-    """Not a spread: how far a start at no current may be only a pause in a load."""
+    """Not a spread: the load taken to have flowed before a start that is not at full."""
     start_percent: Setting
     """Of the charge at a start, and at the end of a charge."""
     full_percent: Setting

@@ -51,7 +51,7 @@ CG_ONE_COPY bool cg_is_charging(const cg_battery *battery, const cg_readout_stat
     return held || minute_a > battery->charging_a;
 }
 
-static inline bool cg_is_steady(const cg_readout_state *state)
+CG_ONE_COPY bool cg_is_steady(const cg_readout_state *state)
 {
     return state->steady_s >= CG_LEAST_STEADY_S;
 }

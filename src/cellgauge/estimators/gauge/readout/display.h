@@ -50,7 +50,7 @@ static inline void cg_show(const cg_battery *battery, cg_readout_state *state, c
         state->cut_off_percent = cg_max(state->charge_percent, CG_LEAST_CUT_OFF_PERCENT);
     } else if (headroom > CG_SOUND_HEADROOM_PERCENT &&
                state->charge_percent - state->empty_percent > CG_NEARLY_EMPTY_PERCENT &&
-               2.0f * current_a < minute_a && minute_a < 0.0f) {
+               2.0f * current_a < minute_a && minute_a < -battery->rest_a) {
         /* It bears its usual load again, so that was a bad contact or a passing peak. */
         state->cut_off_percent = 0.0f;
     }

@@ -60,7 +60,7 @@ def show(
     state.peak_a = max(state.peak_a, -current_a)
     if current_a < 0 and sample.voltage_v < battery.empty_v:
         state.cut_off_percent = max(state.charge_percent, LEAST_CUT_OFF_PERCENT)
-    elif is_sound and 2 * current_a < state.mean_a[OVER_60_S] < 0:
+    elif is_sound and 2 * current_a < state.mean_a[OVER_60_S] < -battery.rest_a:
         # It bears its usual load again, so that was a bad contact or a passing peak.
         state.cut_off_percent = 0.0
     full = FULL_PERCENT - shortfall_percent

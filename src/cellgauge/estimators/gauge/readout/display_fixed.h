@@ -49,7 +49,7 @@ static inline void cg_fx_show(const cg_fx_battery *battery, cg_readout_state *st
         state->cut_off_percent = cg_most(state->charge_percent.rounded, CG_LEAST_CUT_OFF);
     } else if (held_down > CG_MOST_HELD_DOWN &&
                state->charge_percent.rounded - state->empty_percent > CG_NEARLY_EMPTY &&
-               current_ua < minute_ua / 2 && minute_ua < 0) {
+               current_ua < minute_ua / 2 && minute_ua < -battery->rest_ua) {
         /* It bears its usual load again, so that was a bad contact or a passing peak. */
         state->cut_off_percent = 0;
     }

@@ -129,7 +129,7 @@ static inline void cg_fx_forecast(const cg_fx_battery *battery, cg_readout_state
     cg_fx_follow_load(battery, state, tick_ms, current_ua);
     state->empty_percent = cg_fx_empty(battery, state, temperature);
     filling = cg_fx_is_charging(battery, state) && state->load_ua.rounded <= 0;
-    points = filling ? CG_FX_FULL - shortfall - state->charge_percent.rounded
+    points = filling ? (int32_t)CG_FX_FULL - shortfall - state->charge_percent.rounded
                      : state->charge_percent.rounded -
                            cg_most(state->empty_percent, state->cut_off_percent);
     charge_uas =

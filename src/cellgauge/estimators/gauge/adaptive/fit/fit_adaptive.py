@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import TRAIN, VALIDATION, Run, column, has_labels
+from cellgauge.estimators.cell.cell_model import CellModel
 from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.gauge.adaptive.adaptive import Adaptive, AdaptiveSettings
 from cellgauge.estimators.gauge.adaptive.fit.defaults import DEFAULTS
@@ -33,6 +35,8 @@ TUNING_ITERATIONS = 4
 HOLD_ONE_IN = 3
 # A load whose RMS current is this many times the usual one is of another kind.
 HARDER_RATIO = 1.25
+# Of the forecasts' resistances. Each takes 84 bytes of flash.
+MOST_TEMPERATURES = 4
 
 
 def fit_adaptive(settings: AdaptiveSettings, training: Training) -> Fit:
@@ -69,7 +73,7 @@ def fit_adaptive(settings: AdaptiveSettings, training: Training) -> Fit:
 
 
 def unfitted(settings: AdaptiveSettings, training: Training) -> Adaptive:
-    cell_model = training.cell_model()
+    cell_model = _thinned(training.cell_model())
     ocv = cell_model.ocv.model_copy(update={"polynomial": ()})
     return Adaptive(
         cell_model=cell_model,
@@ -119,3 +123,19 @@ def _held_out(runs: Sequence[Run]) -> list[Run]:
     rms_a = np.array([np.sqrt(np.nanmean(column(run.table, CURRENT) ** 2)) for run in driven])
     harder = rms_a > HARDER_RATIO * np.median(rms_a)
     return [driven[index] for index in np.flatnonzero(harder)] or driven[1::HOLD_ONE_IN]
+
+
+def _thinned(cell_model: CellModel) -> CellModel:
+    """With the temperatures from which the others are best interpolated."""
+    degrees, ohms = np.array(cell_model.temperature_c), np.array(cell_model.resistances_ohm)
+    typical = np.median(ohms.sum(axis=2), axis=1)
+    choices = map(list, combinations(range(len(degrees)), min(len(degrees), MOST_TEMPERATURES)))
+    kept = min(
+        choices,
+        key=lambda rows: abs(np.interp(degrees, degrees[rows], typical[rows]) / typical - 1).sum(),
+    )
+    return _changed(
+        cell_model,
+        temperature_c=tuple(cell_model.temperature_c[row] for row in kept),
+        resistances_ohm=tuple(cell_model.resistances_ohm[row] for row in kept),
+    )
