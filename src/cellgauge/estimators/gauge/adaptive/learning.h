@@ -20,8 +20,8 @@
 #define CG_MOST_REACH_PERCENT 12.0f
 #define CG_DEEP_PERCENT 40.0f
 #define CG_DEEPENING_PERCENT 10.0f
-#define CG_MISFIT_UPDATES 70.0f
-#define CG_MOST_MISFIT 25.0f
+#define CG_MISFIT_MEMORY_S 1500.0f
+#define CG_MOST_MISFIT 16.0f
 #define CG_LONGEST_MISFIT_S 60.0f
 #define CG_CAPACITY_MEMORY_PERCENT 50.0f
 
@@ -306,8 +306,9 @@ static inline void cg_start(const cg_learner *learner, cg_learner_state *state,
 }
 
 static inline void cg_learn(const cg_learner *learner, cg_learner_state *state,
-                            cg_real temperature_c)
+                            const cg_interval *interval)
 {
+    const cg_real temperature_c = interval->temperature_c;
     const cg_spreads *spreads = &learner->spreads;
     const cg_real *estimate = state->estimate, charge = cg_within_ends(estimate[CG_CHARGE]);
     const cg_real spread = CG_SQRT(CG_MAX(state->covariance[CG_CHARGE], 1e-9f));
@@ -352,11 +353,13 @@ static inline void cg_learn(const cg_learner *learner, cg_learner_state *state,
                             CG_ADD(1.0f, cg_square(CG_DIV(state->age_s, spreads->young_s))))));
     misfit = cg_weigh_in(state, CG_SUB(cg_measured_v(state), expected_v), noise_v,
                          spreads->softness, cg_shallowness(state));
-    /* A wrong charge soon hides in the model's error, so that counts too. */
-    misfit = CG_ADD(misfit, cg_square(estimate[CG_MODEL_ERROR]));
-    state->misfit =
-        CG_ADD(state->misfit,
-               CG_DIV(CG_SUB(CG_MIN(misfit, CG_MOST_MISFIT), state->misfit), CG_MISFIT_UPDATES));
+    /* Logs have few charges, so the model errs most in those, and they are no evidence. */
+    if (state->terms[CG_MINUTE_LAG] < CG_LOADED_C_RATE) {
+        /* A wrong charge soon hides in the model's error, so that counts too. */
+        misfit = CG_MIN(CG_ADD(misfit, cg_square(estimate[CG_MODEL_ERROR])), CG_MOST_MISFIT);
+        cg_approach(&state->misfit, misfit,
+                    cg_share(CG_MIN(interval->elapsed_s, CG_LONGEST_MISFIT_S), CG_MISFIT_MEMORY_S));
+    }
 }
 
 static inline void cg_confine(const cg_spreads *spreads, cg_learner_state *state)
@@ -401,7 +404,7 @@ static inline bool cg_update(const cg_learner *learner, cg_learner_state *state,
         cg_start(learner, state, interval);
     }
     if (!interval->is_given) {
-        cg_learn(learner, state, interval->temperature_c);
+        cg_learn(learner, state, interval);
     }
     cg_confine(spreads, state);
     return is_start && state->estimate[CG_CHARGE] > CG_ADD(before, CG_UNSEEN_CHARGE_PERCENT);

@@ -74,8 +74,8 @@ REFILLED_PERCENT = 5.0
 LEAST_REACH_PERCENT, MOST_REACH_PERCENT = 0.8, 12.0
 # Cycles up to the first of these depths teach nothing of the capacity, and from the second all.
 SHALLOW_PERCENT, DEEP_PERCENT = 30.0, 40.0
-# The misfit is a mean over about so many updates, each of which counts for at most so much.
-MISFIT_UPDATES, MOST_MISFIT, LONGEST_MISFIT_S = 70.0, 25.0, 60.0
+# The misfit is a mean over about so long. An update counts for at most so much, and so long.
+MISFIT_MEMORY_S, MOST_MISFIT, LONGEST_MISFIT_S = 1500.0, 16.0, 60.0
 # Health follows the filter's capacity over this many points of deep cycles.
 HEALTH_MEMORY_PERCENT = 50.0
 
@@ -329,7 +329,8 @@ def _start(learner: Learner, state: State, interval: Interval) -> None:
 
 
 @jit
-def _correct(learner: Learner, state: State, temperature_c: float, given: Floats | None) -> None:
+def _correct(learner: Learner, state: State, interval: Interval, given: Floats | None) -> None:
+    temperature_c, watched_s = interval.temperature_c, min(interval.elapsed_s, LONGEST_MISFIT_S)
     net, spreads, estimate, slopes = learner.net, learner.spreads, state.estimate, state.slopes
     charge, terms, resistances = clamp(estimate[CHARGE], 0.0, 100.0), state.terms, state.resistances
     spread = math.sqrt(max(state.covariance[CHARGE], 0.0))
@@ -369,10 +370,11 @@ def _correct(learner: Learner, state: State, temperature_c: float, given: Floats
     misfit = weigh_in(
         state, _measured_v(state) - expected_v, variance, spreads.softness, _shallowness(state)
     )
-    # A wrong charge soon hides in the model's error, so that counts too.
-    state.misfit += (
-        min(misfit + estimate[MODEL_ERROR] ** 2, MOST_MISFIT) - state.misfit
-    ) / MISFIT_UPDATES
+    # Logs have few charges, so the model errs most in those, and they are no evidence.
+    if terms[MINUTE_LAG] < LOADED_C_RATE:
+        # A wrong charge soon hides in the model's error, so that counts too.
+        misfit = min(misfit + estimate[MODEL_ERROR] ** 2, MOST_MISFIT)
+        state.misfit += (misfit - state.misfit) * watched_s / (watched_s + MISFIT_MEMORY_S)
 
 
 @jit
@@ -418,6 +420,6 @@ def update(learner: Learner, state: State, interval: Interval, given: Floats | N
     if is_start:
         _start(learner, state, interval)
     if not interval.is_given:
-        _correct(learner, state, interval.temperature_c, given)
+        _correct(learner, state, interval, given)
     _confine(spreads, state)
     return bool(is_start and state.estimate[CHARGE] > before + REFILLED_PERCENT)
