@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from cellgauge import terminal
-from cellgauge.dataset.lives import CHARGING, CYCLE, STEP_S, Legs, Splicer
-from cellgauge.dataset.runs import SOC, SPLIT, TRAIN, temperature_c
+from cellgauge.dataset.lives import CHARGING, CYCLE, Legs, Splicer
+from cellgauge.dataset.runs import SOC, SPLIT, TRAIN
 from cellgauge.estimators.gauge.adaptive.adaptive import AdaptiveSettings
 from cellgauge.estimators.gauge.adaptive.fit import fit_adaptive as fit
 from cellgauge.estimators.gauge.adaptive.fit.defaults import DEFAULTS
@@ -28,7 +28,6 @@ from cellgauge.study.store import training_of
 # Not tuned: these lives would prefer a better board than the stated one, and a steadier offset.
 HELD = ("voltage_gain", "wires", "offset_per_misfit")
 NAMES = [name for name in dict(DEFAULTS) if not name.startswith("band_") and name not in HELD]
-TRICKLE_C_RATE = 1 / 200
 # A cell that is hard to read would otherwise decide the defaults of all.
 USUAL_RMSE = 0.7
 
@@ -49,8 +48,10 @@ def halves(folder):
         rows = fit.rows_of(gauge, training, held_out, rng)
         network = voltage.fit(rows, settings.max_iter, settings.weight_decay)
         gauge = gauge.model_copy(update={"network": network})
-        more = {"mixed": mixed(training, held_out, 1 - 2 * half), "trickle": trickle(training)}
-        more["drifted"] = drifted(training, held_out, half)
+        more = {
+            "mixed": mixed(training, held_out, 1 - 2 * half),
+            "drifted": drifted(training, held_out, half),
+        }
         extra = [one for name, group in more.items() for one in made(gauge, training, name, group)]
         extra = [replace(trial, weight=0.6 * trial.weight) for trial in extra]
         yield gauge, [*trials_of(gauge, training, held_out), *extra]
@@ -81,21 +82,6 @@ def drifted(training, held_out, half):
         replace(case, table=life.assign(**{col.CURRENT: life[col.CURRENT] + late_a})),
         replace(case, table=skipped.assign(**{col.TIME: steps_s.cumsum()})),
     ]
-
-
-def trickle(training):
-    """The slow test nearest 25 °C, slowed further, with an offset of a fifth of the load."""
-    tests = [run for run in training.runs if run.role == "ocv"]
-    run = min(tests, key=lambda run: abs(temperature_c(run) - 25))
-    leg = Legs.of([replace(run, role="train")], TRAIN).discharges[0]
-    capacity_ah, load_a = training.cell.capacity_ah, TRICKLE_C_RATE * training.cell.capacity_ah
-    leg = leg[leg[col.CURRENT] < -capacity_ah / 100]
-    every, slower = max(len(leg) // 1000, 1), -leg[col.CURRENT].median() / load_a
-    leg = leg.assign(**{STEP_S: leg[STEP_S] * every * slower, col.CURRENT: -load_a})[::every]
-    legs = Legs((leg,), Legs.of(training.runs, TRAIN).mild().charges)
-    (case,) = Splicer(legs, training.cell, "rated", 3).cases("plain")
-    currents_a = (case.table[col.CURRENT] + side * load_a / 5 for side in (1, -1))
-    return [replace(case, table=case.table.assign(**{col.CURRENT: a})) for a in currents_a]
 
 
 def tolerances(logs):

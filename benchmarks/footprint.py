@@ -15,6 +15,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from footprint_bare import bare_rows
 
 from cellgauge import load_model, terminal
@@ -27,10 +28,14 @@ from cellgauge.export.targets.toolchain import find_toolchain, target_named
 
 GCC, M0, M4F = "arm-none-eabi-gcc", "cortex-m0plus", "cortex-m4f"
 SAMPLES = 10_000
+WITH_SAVING, AT_1_HZ = "flash_with_saved_state_bytes", "mean at 1 Hz"
 # Model, folder of C, core, and the most that is allowed. A kB is 1,024 bytes.
 ROWS = [
+    ("gauge", "c", M4F, {WITH_SAVING: 9216, "state_bytes": 768, AT_1_HZ: 2000}),
+    ("gauge", "c-fixed", M0, {WITH_SAVING: 13_312, "state_bytes": 768}),
+    ("voltage_gauge", "c", M4F, {}),
     (
-        "gauge",
+        "compact_gauge",
         "c",
         M4F,
         {
@@ -40,8 +45,8 @@ ROWS = [
             "worst_instructions": 4000,
         },
     ),
-    ("gauge", "c", M0, {}),
-    ("gauge", "c-fixed", M0, {"flash_bytes": 8192, "worst_instructions": 20_000}),
+    ("compact_gauge", "c", M0, {}),
+    ("compact_gauge", "c-fixed", M0, {"flash_bytes": 8192, "worst_instructions": 20_000}),
     ("split_ann", "c-fixed", M0, {"flash_bytes": 1024}),
     ("adam_ann", "c", M4F, {}),
     ("adam_ann", "c-fixed", M0, {}),
@@ -57,13 +62,17 @@ def bundle_rows(study: Path, scratch: Path, misses: list[str]) -> Iterator[list[
             continue
         write_c(model, folder, fixed=engine == "c-fixed")
         replays = check.capped(model, load_replays(study / "export" / name / REPLAYS), SAMPLES)
-        found = vars(measure(model, folder, find_toolchain(target_named(core), GCC), replays))
+        tools = find_toolchain(target_named(core), GCC)
+        found = vars(measure(model, folder, tools, replays))
+        # The sweep comes last, and charges are logged once a minute.
+        each_second = [one for one in replays[:-1] if np.median(one.readings[:, 0]) == 1000]
+        found[AT_1_HZ] = measure(model, folder, tools, each_second).mean_instructions
         misses += [
             f"{name}, {engine}, {core}: {key} is {found[key]:,}, over {most:,}"
             for key, most in budget.items()
             if found[key] > most
         ]
-        yield [name, engine, core, *(found[key] for key in check.FIGURES)]
+        yield [name, engine, core, *(found[key] for key in [*check.FIGURES, AT_1_HZ])]
 
 
 def main(study: Path) -> int:
@@ -71,7 +80,7 @@ def main(study: Path) -> int:
     toolchains = [find_toolchain(target_named(core), GCC) for core in (M4F, M0)]
     with tempfile.TemporaryDirectory() as scratch:
         rows = list(bundle_rows(study, Path(scratch), misses))
-        terminal.show_table(["model", "code", "core", *check.FIGURES.values()], rows)
+        terminal.show_table(["model", "code", "core", *check.FIGURES.values(), AT_1_HZ], rows)
         bare = list(
             bare_rows(load_model(study / "models/adam_ann.json"), toolchains, Path(scratch))
         )

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from circuits import CELL, linear_cycle, run_of
 
-from cellgauge.dataset.lives import LIVES, Legs, Splicer
+from cellgauge.dataset.lives import LIVES, Legs, Splicer, trickle
 from cellgauge.dataset.runs import TEST, TRAIN
 
 SOC, TIME, VOLTS, AMPERES = "soc_percent", "test_time_second", "voltage_volt", "current_ampere"
@@ -105,3 +105,21 @@ def test_a_used_cell_gives_four_fifths_of_the_charge(basis, lowest):
 @pytest.mark.parametrize(("name", "healths"), [("ageing", [100, 80]), ("swapped", [80, 100])])
 def test_health_at_the_start_and_the_end(name, healths):
     assert lives(name)[0]["true_health_percent"].iloc[[0, -1]].tolist() == pytest.approx(healths)
+
+
+def test_a_sibling_differs_by_5_mv_between_the_ends_and_not_at_full():
+    (plain,) = lives("plain")
+    high, low = (life[VOLTS] - plain[VOLTS] for life in lives("sibling"))
+    assert high.to_numpy() == pytest.approx(-low)
+    assert high.abs().max() == pytest.approx(0.005, rel=0.1)
+    assert high[0] == pytest.approx(0)
+
+
+def test_a_trickle_is_the_slow_test_at_c_200_read_a_fifth_off():
+    slow = [run_of(linear_cycle(), "ocv")]
+    cases = trickle(slow, (), CELL, "rated")
+    assert [case.table[AMPERES].median() for case in cases] == pytest.approx([-0.008, -0.012])
+    life = cases[0].table.query("cycle == 1")
+    hours = (life[TIME].iloc[-1] - life[TIME].iloc[0]) / 3600
+    assert hours == pytest.approx(2 * (life[SOC].iloc[0] - life[SOC].iloc[-1]), rel=0.01)
+    assert trickle([run_of(linear_cycle())], (), CELL, "rated") == []

@@ -17,7 +17,7 @@ import pandas as pd
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import Cell
-from cellgauge.dataset.runs import SOC, SPLIT, Run, column
+from cellgauge.dataset.runs import SOC, SPLIT, TRAIN, Run, column, temperature_c
 from cellgauge.dataset.scenarios import Case
 from cellgauge.logs import table as col
 
@@ -34,10 +34,13 @@ SHALLOW_PERCENT = (40.0, 70.0)
 MILD_C = 18.0
 OFF_S = 4 * 3600.0
 SPARSE_S = 60.0
+TRICKLE_C_RATE, TRICKLE_S = 1 / 200, 600.0
 # Of the top voltage, at the load's peaks: 150 mV on lithium-ion.
 WIRES_SHARE = 0.036
 ADC_ERROR, SHUNT_ERROR, OFFSET_C_RATE, THERMISTOR_ERROR_C = 0.01, 0.03, 0.01, 8.0
 OLD_HEALTH = 0.8
+# Of the top voltage: 5 mV on lithium-ion, taken as what two cells of one type may differ by.
+SIBLING_SHARE = 0.0012
 
 
 @dataclass(frozen=True)
@@ -148,6 +151,36 @@ class Splicer:
         return _behind(smaller, wear * self.wires_ohm / 2)
 
 
+def trickle(
+    runs: Iterable[Run],
+    charges: tuple[pd.DataFrame, ...],
+    cell: Cell,
+    soc_basis: Literal["rated", "present"],
+) -> list[Case]:
+    """The slow test nearest 25 °C, slowed further, with an offset of a fifth of that load.
+
+    It is no life to report, since the slow test is a training run.
+    """
+    tests = sorted(
+        (run for run in runs if run.role == "ocv"),
+        key=lambda run: abs((temperature_c(run) or 25) - 25),
+    )
+    load_a = TRICKLE_C_RATE * cell.capacity_ah
+    for leg in Legs.of((replace(run, role="train") for run in tests), TRAIN).discharges:
+        loaded = leg[leg[col.CURRENT] < -load_a]
+        if len(loaded) and loaded[SOC].min() < DEEP_PERCENT:
+            slower = -loaded[col.CURRENT].median() / load_a
+            slowed = {STEP_S: loaded[STEP_S] * slower, col.CURRENT: loaded[col.CURRENT] / slower}
+            means = _sparse(loaded.assign(**slowed), TRICKLE_S)
+            life = Splicer(Legs((means,), charges), cell, soc_basis, 3).plain
+            currents_a = (life[col.CURRENT] + sign * load_a / 5 for sign in (1, -1))
+            return [
+                Case("the life `trickle`", _timed(life.assign(**{col.CURRENT: a})))
+                for a in currents_a
+            ]
+    return []
+
+
 def _timed(life: pd.DataFrame) -> pd.DataFrame:
     timed = {col.TIME: life[STEP_S].cumsum(), SOC: life[SOC].where(life[CYCLE] > 0)}
     return life.assign(**timed).drop(columns=STEP_S).reset_index(drop=True)
@@ -158,11 +191,11 @@ def _unplugged(life: pd.DataFrame) -> pd.DataFrame:
     return on.assign(**{STEP_S: on[STEP_S].mask(on[CYCLE].diff() > 0, OFF_S)})
 
 
-def _sparse(life: pd.DataFrame) -> pd.DataFrame:
-    minute, names = np.ceil(life[STEP_S].cumsum() / SPARSE_S), [*_voltages(life), col.CURRENT]
-    steps_s = life[STEP_S].groupby(minute).sum()
-    sums = life[names].mul(life[STEP_S], axis=0).groupby(minute).sum()
-    return life.groupby(minute).last().assign(**sums.div(steps_s, axis=0), **{STEP_S: steps_s})
+def _sparse(life: pd.DataFrame, period_s: float = SPARSE_S) -> pd.DataFrame:
+    period, names = np.ceil(life[STEP_S].cumsum() / period_s), [*_voltages(life), col.CURRENT]
+    steps_s = life[STEP_S].groupby(period).sum()
+    sums = life[names].mul(life[STEP_S], axis=0).groupby(period).sum()
+    return life.groupby(period).last().assign(**sums.div(steps_s, axis=0), **{STEP_S: steps_s})
 
 
 def _voltages(life: pd.DataFrame) -> list[str]:
@@ -186,6 +219,12 @@ def _sensors(splicer: Splicer) -> Iterator[pd.DataFrame]:
         current_a = life[col.CURRENT] * (1 + sign * SHUNT_ERROR) + sign * offset_a
         warmer = life[[col.SURFACE_TEMPERATURE]] + sign * THERMISTOR_ERROR_C
         yield life.assign(**warmer, **{col.CURRENT: current_a})
+
+
+def _sibling(splicer: Splicer) -> Iterator[pd.DataFrame]:
+    life = splicer.plain
+    wave = SIBLING_SHARE * np.sin(2 * np.pi * life[SOC] / 100)
+    return (life.assign(**life[_voltages(life)].mul(1 + sign * wave, axis=0)) for sign in (1, -1))
 
 
 def _seasons(splicer: Splicer) -> list[pd.DataFrame]:
@@ -222,6 +261,7 @@ LIVES: dict[str, Callable[[Splicer], Iterable[pd.DataFrame]]] = {
     "wires": lambda splicer: [_behind(splicer.plain, splicer.wires_ohm)],
     "adc": _adc,
     "sensors": _sensors,
+    "sibling": _sibling,
     "ageing": _ageing,
     "used": lambda splicer: [splicer.aged(splicer.plain, 1.0)],
     "swapped": _swapped,

@@ -249,3 +249,13 @@ def test_both_cs_agree_with_python_over_three_weeks_of_cycling(tmp_path, kind):
     verdicts = bundle.export(trained(kind), tmp_path, {"weeks": bench.log(offset_a=0.01)})
     assert all(verdict.verified for verdict in verdicts.values()), verdicts
     assert verdicts["c"].max_difference_points < 0.02
+
+
+def test_a_start_that_reads_full_under_a_large_drop_is_not_trusted(predict):
+    log = Bench(85).hold(-8.0, 20).hold(-0.5, 3600).log()[1:]
+    # The pulse drops less than the model expects, as on a cell that is warmer than it reads.
+    log.loc[1, "voltage_volt"] += 0.3
+    answer = predict("adaptive", log)
+    assert answer[SOC].iloc[0] > 99
+    assert answer["uncertainty_percent"].iloc[0] > 5
+    assert abs(answer[SOC] - log[SOC]).iloc[90] < 6

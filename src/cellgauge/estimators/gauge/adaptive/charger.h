@@ -27,7 +27,7 @@ CG_ONE_COPY void cg_ends_at(cg_learner_state *state, cg_real charge_percent)
         CG_CLAMP(CG_SUB(100.0f, charge_percent), 0.0f, CG_MOST_CHARGER_SHORTFALL);
 }
 
-static inline void cg_forget_charge(cg_learner_state *state)
+CG_ONE_COPY void cg_forget_charge(cg_learner_state *state)
 {
     state->charging_s = 0.0f;
     state->peak_c_rate = 0.0f;

@@ -8,6 +8,7 @@
 #define CG_LONGEST_WATCHED_S 900.0f
 #define CG_START_BISECTIONS 14
 #define CG_LOADED_C_RATE 0.15f
+#define CG_ROUGH_PERCENT 40.0f
 #define CG_PAUSE_SHARE 0.5f
 #define CG_LOST_SHARE 0.007f
 #define CG_LOST_LOAD_SHARE 0.2f
@@ -247,8 +248,8 @@ CG_ONE_COPY cg_real cg_measured_v(const cg_learner_state *state)
 }
 
 /* How far the charge is to be found anew, from 0 to 1. */
-CG_ONE_COPY cg_real cg_lost(const cg_learner *learner, cg_learner_state *state,
-                            const cg_interval *interval)
+static inline cg_real cg_lost(const cg_learner *learner, cg_learner_state *state,
+                              const cg_interval *interval)
 {
     cg_real off_v, usual_v, uncounted;
 
@@ -291,8 +292,11 @@ static inline void cg_start(const cg_learner *learner, cg_learner_state *state,
             CG_ADD(cg_square(CG_MUL(lost, spreads->start_percent)), CG_GAP_VARIANCE));
     state->above_percent = CG_MUL(kept, state->above_percent);
     state->below_percent = CG_MUL(kept, state->below_percent);
-    /* A cell that reads full has just been charged, and so has had no load. */
-    used = cg_fourth_share(CG_SUB(100.0f, found), spreads->nearly_full_percent);
+    /* A cell that reads full has just been charged, and so has had no load. Under a large drop, as
+     * in the cold, one may read full that is not. */
+    used = CG_MUL_ADD(CG_DIV(CG_ROUGH_PERCENT, spreads->top_v), CG_ABS(cg_drop_v(state)),
+                      CG_SUB(100.0f, found));
+    used = cg_fourth_share(used, spreads->nearly_full_percent);
     cg_approach(&terms[CG_HYSTERESIS], CG_MUL_ADD(-2.0f, used, 1.0f), lost);
     /* After a gap a device at rest has been at rest. At power-on it may only be in a pause. */
     doubt = CG_MUL(used, CG_MAX(interval->is_first ? CG_PAUSE_SHARE : 0.0f, loaded));
@@ -358,7 +362,7 @@ static inline void cg_learn(const cg_learner *learner, cg_learner_state *state,
         /* A wrong charge soon hides in the model's error, so that counts too. */
         misfit = CG_MIN(CG_ADD(misfit, cg_square(estimate[CG_MODEL_ERROR])), CG_MOST_MISFIT);
         cg_approach(&state->misfit, misfit,
-                    cg_share(CG_MIN(interval->elapsed_s, CG_LONGEST_MISFIT_S), CG_MISFIT_MEMORY_S));
+                    CG_DIV(CG_MIN(interval->elapsed_s, CG_LONGEST_MISFIT_S), CG_MISFIT_MEMORY_S));
     }
 }
 

@@ -58,6 +58,8 @@ LONGEST_WATCHED_S = 900.0
 BISECTIONS = 14
 # A start under this much current is as likely under load as not.
 LOADED_C_RATE = 0.15
+# At a start, a drop of the whole top voltage would blur the reading by this many points.
+ROUGH_PERCENT = 40.0
 # A power-on at no current counts for this share of one under load.
 PAUSE_SHARE = 0.5
 # After a gap the SOC is lost if the voltage is further from the model than about this share of the
@@ -318,7 +320,9 @@ def _start(learner: Learner, state: State, interval: Interval) -> None:
         (1 - lost) * state.below_percent,
     )
     # A cell that reads full has just been charged, and so has had no load.
-    used = _fourth_share((100 - found) / spreads.nearly_full_percent)
+    # Under a large drop, as in the cold, one may read full that is not.
+    rough = ROUGH_PERCENT * abs(_drop_v(state)) / spreads.top_v
+    used = _fourth_share((100 - found + rough) / spreads.nearly_full_percent)
     terms[HYSTERESIS] += lost * (1 - 2 * used - terms[HYSTERESIS])
     # After a gap a device at rest has been at rest. At power-on it may only be in a pause.
     state.age_s, doubt = 0.0, used * max(PAUSE_SHARE * interval.is_first, loaded)
@@ -374,7 +378,7 @@ def _correct(learner: Learner, state: State, interval: Interval, given: Floats |
     if terms[MINUTE_LAG] < LOADED_C_RATE:
         # A wrong charge soon hides in the model's error, so that counts too.
         misfit = min(misfit + estimate[MODEL_ERROR] ** 2, MOST_MISFIT)
-        state.misfit += (misfit - state.misfit) * watched_s / (watched_s + MISFIT_MEMORY_S)
+        state.misfit += (misfit - state.misfit) * watched_s / MISFIT_MEMORY_S
 
 
 @jit

@@ -28,11 +28,11 @@ static inline void cg_approach(cg_real *value, cg_real goal, cg_real share)
 }
 
 /* The place of a pair in the lower triangle. */
-CG_ONE_COPY cg_real *cg_pair(cg_learner_state *state, int first, int second)
+static inline cg_real *cg_pair(cg_learner_state *state, int first, int second)
 {
     const int row = first > second ? first : second;
 
-    return &state->covariance[row * (row - 1) / 2 + first + second];
+    return &state->covariance[((row * (row - 1)) >> 1) + first + second];
 }
 
 /* Keep this share of an unknown's error, and add a new one. */
@@ -138,8 +138,8 @@ CG_ONE_COPY void cg_select(cg_learner_state *state, int unknown)
     }
 }
 
-CG_ONE_COPY void cg_observe_one(cg_learner_state *state, int unknown, cg_real value,
-                                cg_real variance)
+static inline void cg_observe_one(cg_learner_state *state, int unknown, cg_real value,
+                                  cg_real variance)
 {
     cg_select(state, unknown);
     (void)cg_weigh_in(state, CG_SUB(value, state->estimate[unknown]), variance, 0.0f, 0.0f);

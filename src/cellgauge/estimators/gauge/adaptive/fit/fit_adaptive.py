@@ -31,6 +31,8 @@ TUNED = (("noise_v", "noise_share"), ("error_v", "error_share"), ("error_span_pe
 # A few runs that happen to fit well must not make the filter sure of itself.
 LEAST_FACTORS, MOST_FACTOR = np.array([0.1, 0.5, 0.3]), 30.0
 TUNING_ITERATIONS = 4
+# So few unseen runs cannot show that the filter's own band is too wide.
+FEW_RUNS = 3
 # One in so many of the training discharges is held out of the first fit.
 HOLD_ONE_IN = 3
 # A load whose RMS current is this many times the usual one is of another kind.
@@ -55,13 +57,12 @@ def fit_adaptive(settings: AdaptiveSettings, training: Training) -> Fit:
         if settings.tune:
             tuning = Tuning(lambda logs: [scaled(gauge, logs).learner()], [trials])
             gauge = scaled(gauge, tuning.best(np.zeros(len(TUNED)), TUNING_ITERATIONS))
-        band_scale = gauge.tolerances.band_scale * needed_widening(gauge.learner(), trials)
-        gauge = _changed(
-            gauge,
-            tolerances=_changed(
-                gauge.tolerances, band_scale=round(float(np.clip(band_scale, 0.5, 100)), 3)
-            ),
+        loads = sum(run.role in ("train", "validation") for run in unseen)
+        widening = np.clip(
+            needed_widening(gauge.learner(), trials), FEW_RUNS / max(loads, FEW_RUNS), 50
         )
+        band_scale = round(float(gauge.tolerances.band_scale * widening), 3)
+        gauge = _changed(gauge, tolerances=_changed(gauge.tolerances, band_scale=band_scale))
     readout = _changed(gauge.readout, trained=trained_ranges(gauge, training))
     network = fitted((), settings.max_iter // 2) if held_out else gauge.network
     gauge = fit_forecasts(_changed(gauge, network=network, readout=readout), "readout", training)

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from cellgauge.arrays import Floats, Ints
-from cellgauge.dataset.lives import HEALTH, LIVES, STEP_S, Legs, Splicer
+from cellgauge.dataset.lives import HEALTH, LIVES, STEP_S, Legs, Splicer, trickle
 from cellgauge.dataset.runs import SPLIT, TRAIN, VALIDATION, Run
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS, Case, cases
 from cellgauge.errors import located
@@ -67,20 +67,23 @@ class Trial:
 
 
 def trials_of(gauge: Adaptive, training: Training, held_out: Sequence[Run]) -> list[Trial]:
-    """Scenarios on the runs that are held out, and lives of their discharges and any charge."""
+    """Scenarios on the runs that are held out, and lives of those where they suffice."""
     runs = [replace(run, table=run.table.assign(**{SPLIT: VALIDATION})) for run in held_out]
     groups = {
         name: some_cases(list(cases(name, runs, VALIDATION, training.cell)))
         for name in MAIN_SCENARIOS
     }
     own, every = Legs.of(runs, VALIDATION), Legs.of(training.runs, TRAIN, VALIDATION)
-    legs = Legs(own.discharges or every.discharges, every.charges)
+    legs = Legs(own.discharges or every.discharges, own.charges or every.charges)
     updates = np.mean(
         [min(len(leg), leg[STEP_S].sum() / UPDATE_S) for leg in legs.discharges] or [1]
     )
     cycles = int(np.clip(LIFE_UPDATES / updates, *CYCLES))
     for number, life in enumerate(LIVES):
         groups[life] = Splicer(legs, training.cell, training.soc_basis, cycles, number).cases(life)
+    groups["trickle"] = trickle(
+        training.runs, legs.mild().charges, training.cell, training.soc_basis
+    )
     return [trial for name, group in groups.items() for trial in made(gauge, training, name, group)]
 
 
