@@ -1,10 +1,19 @@
 # The largest error allowed, by study and by key of reports/metrics.json. These guard what has been
 # reached, with room for another machine's rounding to move a training as another seed would.
 panasonic-18650pf:
-  gauge.test.scenarios.full.rmse: 0.75
-  gauge.test.scenarios.midway.rmse: 1.5
-  gauge.test.scenarios.harsh.rmse: 1.75
-  gauge.test.scenarios.charge.rmse: 0.8
+  gauge.test.lives.mean.rmse: 0.75
+  gauge.test.lives.worst.rmse: 3.5
+  gauge.test.lives.mean.band_width: 2.2
+  gauge.test.lives.mean.health_error: 3.0
+  gauge.test.scenarios.full.rmse: 0.85
+  gauge.test.scenarios.midway.rmse: 1.85
+  gauge.test.scenarios.harsh.rmse: 2.0
+  gauge.test.scenarios.charge.rmse: 0.95
+  compact_gauge.test.scenarios.full.rmse: 0.75
+  compact_gauge.test.scenarios.midway.rmse: 1.5
+  compact_gauge.test.scenarios.harsh.rmse: 1.75
+  compact_gauge.test.scenarios.charge.rmse: 0.8
+  voltage_gauge.test.lives.mean.rmse: 1.5
   voltage_gauge.test.scenarios.full.rmse: 1.2
   voltage_gauge.test.scenarios.midway.rmse: 3.5
   ekf.test.scenarios.full.rmse: 1.7
@@ -12,9 +21,17 @@ panasonic-18650pf:
   lte_ste.test.scenarios.full.rmse: 2.2
   lte_ste.test.scenarios.midway.rmse: 6.0
 lg-18650hg2:
-  gauge.test.scenarios.full.rmse: 1.0
+  gauge.test.lives.mean.rmse: 0.7
+  gauge.test.lives.worst.rmse: 1.5
+  gauge.test.lives.mean.band_width: 1.7
+  gauge.test.lives.mean.health_error: 2.0
+  gauge.test.scenarios.full.rmse: 0.5
   gauge.test.scenarios.midway.rmse: 1.1
   gauge.test.scenarios.harsh.rmse: 1.3
+  compact_gauge.test.scenarios.full.rmse: 1.0
+  compact_gauge.test.scenarios.midway.rmse: 1.1
+  compact_gauge.test.scenarios.harsh.rmse: 1.3
+  voltage_gauge.test.lives.mean.rmse: 1.6
   voltage_gauge.test.scenarios.full.rmse: 1.2
   voltage_gauge.test.scenarios.midway.rmse: 1.8
   ekf.test.scenarios.full.rmse: 1.7
@@ -26,6 +43,8 @@ calce-cs2:
   baseline_ann.test.loaded.mae: 2.5
   adam_ann.test.loaded.mae: 2.0
 a123-lfp:
+  gauge.test.lives.mean.rmse: 3.0
+  gauge.test.lives.plain.rmse: 2.0
   gauge.test.scenarios.harsh.rmse: 7.5
   ekf.test.scenarios.harsh.rmse: 7.5
 lead-acid:

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from cellgauge.dataset.cycles import find_cycles
+from cellgauge.dataset.lives import LIVES
 from cellgauge.dataset.runs import SOC, SPLIT, TEST, VALIDATION, Run, temperature_c
 from cellgauge.dataset.scenarios import cases
 from cellgauge.estimators.core.model import Model
@@ -30,6 +31,7 @@ PAGE = ROOT / "docs" / "results.md"
 SCENARIOS = ("full", "midway", "offset", "harsh", "charge")
 DRIVEN = ("panasonic-18650pf", "lg-18650hg2")
 OTHERS = ("a123-lfp", "calce-cs2", "lead-acid", "leaf-pack")
+LIVED = ("gauge", "compact_gauge", "voltage_gauge", "ekf", "coulomb")
 ABLATIONS: dict[str, dict[str, Any]] = {
     "As shipped": {},
     "Trained by the network's own error, one trust for all": {"through_filter": False},
@@ -53,21 +55,61 @@ def table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
     return line(names) + "|---" * len(names) + "|\n" + "".join(map(line, rows))
 
 
-def test_scenarios(name: str) -> dict[str, Any]:
+def test_figures(name: str, part: str) -> dict[str, Any]:
     metrics = json.loads(study(name).report("metrics.json").read_bytes())
-    return {model: figures["test"]["scenarios"] for model, figures in metrics.items()}
+    return {model: figures["test"].get(part, {}) for model, figures in metrics.items()}
+
+
+def lives() -> str:
+    text = ""
+    for name in (*DRIVEN, "a123-lfp"):
+        found = test_figures(name, "lives")
+        models = [model for model in LIVED if model in found]
+        rows = []
+        for life in (*LIVES, "mean"):
+            own = found["gauge"][life]
+            health = (
+                f"{own['health_percent']:.0f} ({own['true_health_percent']:.0f})"
+                if life in LIVES
+                else None
+            )
+            band = f"{100 * own['band_coverage']:.0f} % in ±{own['band_width']:.1f}"
+            rows.append([life, *(found[model][life]["rmse"] for model in models), band, health])
+        header = [
+            "Life",
+            *(f"`{model}`" for model in models),
+            "Band of `gauge`",
+            "Its health (true)",
+        ]
+        text += f"### {study(name).title}\n\n{table(header, rows)}\n"
+    return text.rstrip("\n") + "\n"
+
+
+def power_on() -> str:
+    rows = []
+    for name in DRIVEN:
+        own = study(name)
+        harsh = cases("harsh", prepared_runs(own), TEST, own.model("gauge").cell)
+        whole = [replace(case, settling_s=0.0) for case in harsh]
+        rows.append([own.title, *(scenario_errors(own.model(m), whole)["rmse"] for m in LIVED)])
+    return table(["`harsh`, from its first sample", *(f"`{model}`" for model in LIVED)], rows)
 
 
 def leaderboard() -> str:
     text = ""
     for name in (*DRIVEN, *OTHERS):
-        ranked = sorted(test_scenarios(name).items(), key=lambda item: item[1]["harsh"]["rmse"])
+        lived = test_figures(name, "lives")
+        ranked = sorted(
+            test_figures(name, "scenarios").items(), key=lambda item: item[1]["harsh"]["rmse"]
+        )
         rows = (
             [f"`{model}`", study(name).model(model).parameter_count()]
             + [figures.get(scenario, {}).get("rmse") for scenario in SCENARIOS]
+            + [lived[model].get("mean", {}).get("rmse")]
             for model, figures in ranked
         )
-        text += f"### {study(name).title}\n\n{table(['Model', 'Numbers', *SCENARIOS], rows)}\n"
+        header = ["Model", "Numbers", *SCENARIOS, "lives"]
+        text += f"### {study(name).title}\n\n{table(header, rows)}\n"
     return text.rstrip("\n") + "\n"
 
 
@@ -97,16 +139,16 @@ def seeds() -> str:
 def ablation() -> str:
     rows = []
     for title, changes in ABLATIONS.items():
-        errors = [retrained(name, "gauge", VALIDATION, 0, **changes) for name in DRIVEN]
+        errors = [retrained(name, "compact_gauge", VALIDATION, 0, **changes) for name in DRIVEN]
         rows.append([title, *np.mean(errors, axis=0).tolist()])
-    return table(["`gauge`", *SCENARIOS], rows)
+    return table(["`compact_gauge`", *SCENARIOS], rows)
 
 
 def band() -> str:
     rows = []
     for name in (*DRIVEN, "a123-lfp"):
         for model in ("gauge", "voltage_gauge"):
-            figures = test_scenarios(name)[model]
+            figures = test_figures(name, "scenarios")[model]
             shares = [f"{100 * figures[scenario]['band_coverage']:.0f} %" for scenario in SCENARIOS]
             rows.append([f"`{model}`", study(name).title, *shares])
     return table(["Model", "Cell", *SCENARIOS], rows)
@@ -156,7 +198,10 @@ def service() -> str:
     return table(["`gauge`, on test runs", "Measured"], figures.items())
 
 
-SECTIONS = {section.__name__: section for section in (leaderboard, band, service, seeds, ablation)}
+SECTIONS = {
+    section.__name__: section
+    for section in (lives, leaderboard, power_on, band, service, seeds, ablation)
+}
 
 
 def main(names: list[str]) -> None:

@@ -45,7 +45,7 @@ def main(model_file: str, log_file: str) -> None:
     readings = readings_of(short, model.sensors(), model.limits)[0]
     with exported_engine("c", model) as engine:
         c_s = best_s(lambda: engine(readings, None))
-    print(f"At 1 Hz: {1 / short_s:.1f} million samples a second (target 3).")
+    print(f"At 1 Hz: {1 / short_s:.1f} million samples a second (target 3, or 1 for `adaptive`).")
     print(f"  {short_s / c_s:.2f} times the time of the C, whose samples pass through files.")
     growth = best_s(lambda: model.predict(long)) / short_s
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9

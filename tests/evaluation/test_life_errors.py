@@ -42,7 +42,7 @@ def test_a_voltage_table_errs_by_what_the_board_adds():
     assert lives["wires"]["max_error"] == pytest.approx(15.12, abs=0.01)
     assert lives["adc"]["max_error"] == pytest.approx(4.2, abs=0.01)
     each = [figures["rmse"] for life, figures in lives.items() if life not in ("mean", "worst")]
-    assert len(each) == 11
+    assert len(each) == 12
     assert lives["mean"]["rmse"] == pytest.approx(np.mean(each), abs=1e-4)
     assert lives["worst"]["rmse"] == max(each)
 
@@ -59,6 +59,15 @@ def test_the_band_and_the_health_are_scored_where_a_model_has_them():
     assert lives["plain"] == pytest.approx(expected | health, abs=0.01)
     assert lives["worst"]["health_error"] == lives["used"]["health_error"] == 15
     assert lives["worst"]["band_coverage"] < lives["mean"]["band_coverage"]
+
+
+def test_an_old_cells_soc_may_be_over_what_it_held_when_new_or_holds_now():
+    def used_rmse(share):
+        model = stand_in(soc_percent=lambda soc: 100 - share * (100 - soc))
+        return scored(linear_cycle(), model=model)["model"]["used"]["rmse"]
+
+    # The cell's grown resistance costs either basis some points.
+    assert max(used_rmse(0.8), used_rmse(1.0)) < 5 < min(used_rmse(0.6), used_rmse(1.2))
 
 
 def test_lives_come_from_their_own_split_only():

@@ -25,6 +25,8 @@ from cellgauge.logs import table as col
 # cell's. Like the label, no estimator is given them.
 CYCLE, CHARGING, HEALTH = "cycle", "charging", "true_health_percent"
 STEP_S = "step_s"
+# Of an old cell: the label on the basis that is not the study's.
+OTHER_SOC = "other_soc_percent"
 
 # A smaller turn of the SOC is braking or a pulse, and not the end of a discharge.
 TURN_PERCENT = 15.0
@@ -147,7 +149,8 @@ class Splicer:
         health = 1 - (1 - OLD_HEALTH) * wear
         rated = 100 - (100 - life[SOC]) * health
         changed = {col.CURRENT: life[col.CURRENT] * health, HEALTH: 100 * health}
-        smaller = life.assign(**changed, **({SOC: rated} if self.soc_basis == "rated" else {}))
+        labels = (rated, life[SOC]) if self.soc_basis == "rated" else (life[SOC], rated)
+        smaller = life.assign(**changed, **{SOC: labels[0], OTHER_SOC: labels[1]})
         return _behind(smaller, wear * self.wires_ohm / 2)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset.cell import Cell
-from cellgauge.dataset.lives import CYCLE, HEALTH, LIVES, Legs, Splicer
-from cellgauge.dataset.runs import SOC, Run, column
+from cellgauge.dataset.lives import CYCLE, HEALTH, LIVES, OTHER_SOC, Legs, Splicer
+from cellgauge.dataset.runs import SOC, Run
 from cellgauge.dataset.scenarios import Case
 from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.core.model import Model
@@ -21,7 +21,7 @@ from cellgauge.evaluation.metrics import Metrics, rounded
 from cellgauge.evaluation.robustness import BAND
 
 LEARNT_HEALTH = "health_percent"
-# Of the plain life. All lives together have 14 times its rows, which 18 models run through in 6 s.
+# Of the plain life. All lives together have 16 times its rows.
 MOST_ROWS = 80_000
 # With fewer, `swapped` would score no cycle of the old battery.
 LEAST_CYCLES = 4
@@ -67,24 +67,35 @@ def life_errors(models: Mapping[str, Model], splicer: Splicer) -> dict[str, dict
 def case_errors(models: Mapping[str, Model], case: Case) -> Iterator[tuple[str, Figures]]:
     """Over the labelled rows that a model accepts. Models with the same sensors share readings."""
     read: dict[tuple[tuple[Sensor, ...], Limits], tuple[Readings, Mask] | None] = {}
-    label, last = column(case.table, SOC), case.table.iloc[-1]
+    labels, last = labels_of(case), case.table.iloc[-1]
     for name, model in models.items():
         if (key := (tuple(model.sensors()), model.limits)) not in read:
             read[key] = None
             # The runs that were spliced may lack a sensor that others have.
             with suppress(InputError):
                 read[key] = readings_of(case.table, *key)
-        if not (found := read[key]) or np.isnan(own_label := label[found[1]]).all():
+        if not (found := read[key]) or np.isnan((own_labels := labels[found[1]])[:, 0]).all():
             continue
         columns = (output.column for output in model.outputs())
         answer = dict(zip(columns, model.run(found[0]).T, strict=True))
         if not np.isfinite(answer[SOC]).all():
             raise CheckError(f"{model.name} gives no number on part of {case.run}.")
-        yield name, _errors(answer, own_label, last[HEALTH]) | {"cycles": last[CYCLE] + 1}
+        yield name, _errors(answer, own_labels, last[HEALTH]) | {"cycles": last[CYCLE] + 1}
 
 
-def _errors(answer: Mapping[str, Floats], label: Floats, true_health_percent: float) -> Figures:
-    scored = np.isfinite(label)
+def labels_of(case: Case) -> Floats:
+    """A column for each basis, of which a new cell has one."""
+    return case.table.filter([SOC, OTHER_SOC]).to_numpy()
+
+
+def nearer_label(soc_percent: Floats, labels: Floats) -> Floats:
+    """A model that reads the voltage gives an old cell's SOC over what it now holds: no error."""
+    labels = np.where(np.isnan(labels[:, :1]), np.nan, labels)
+    return labels[:, int(np.nansum((labels - soc_percent[:, None]) ** 2, axis=0).argmin())]
+
+
+def _errors(answer: Mapping[str, Floats], labels: Floats, true_health_percent: float) -> Figures:
+    scored = np.isfinite(label := nearer_label(answer[SOC], labels))
     size = np.abs(answer[SOC] - label)[scored]
     figures = {"rmse": np.sqrt(np.mean(size**2)), "max_error": size.max()}
     if BAND in answer:

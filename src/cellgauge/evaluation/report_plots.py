@@ -18,7 +18,7 @@ from cellgauge.dataset.scenarios import Case
 from cellgauge.estimators.core.model import Model
 from cellgauge.estimators.core.samples import column_for
 from cellgauge.evaluation.error_plots import ESTIMATE_COLOUR, MAX_HOURS, PHASE_COLOURS, thinned
-from cellgauge.evaluation.life_errors import LEARNT_HEALTH
+from cellgauge.evaluation.life_errors import LEARNT_HEALTH, labels_of, nearer_label
 from cellgauge.evaluation.robustness import BAND
 from cellgauge.evaluation.scoring import Scored, pooled
 from cellgauge.logs.units import SECONDS_PER_HOUR
@@ -89,7 +89,8 @@ def traces(model: Model, cases: Mapping[str, Case]) -> str:
 def life(model: Model, case: Case) -> str:
     """The estimate along a life, its error inside the band, and any health that is learnt."""
     answer = model.predict(case.table)
-    shown = answer.assign(label=case.table[SOC], true_health=case.table[HEALTH])
+    label = nearer_label(answer[SOC].to_numpy(), labels_of(case))
+    shown = answer.assign(label=label, true_health=case.table[HEALTH])
     rows = thinned(np.arange(len(shown)))
     time_s = case.time_s[rows]
     # No line is drawn across the hours in which the device is off.

@@ -1,8 +1,8 @@
 """The gauges to ship: count charge, and correct it with a network in a Kalman filter.
 
-Start at `gauge.py`; `voltage_gauge.py` does without a current sensor. Both have the slots of
-`state.py` and the means of `windows.py`. `fusion` is the network and the filter, `readout` what a
-product shows, and `fit` their training.
+Start at `adaptive`, which learns in service. `gauge.py` is the compact one, and `voltage_gauge.py`
+does without a current sensor; `fusion` is the network and filter of those two, and `fit` their
+training. All have the slots of `state.py`, the means of `windows.py` and the outputs of `readout`.
 """
 
 from cellgauge.estimators.gauge.gauge import Gauge, GaugeSettings
