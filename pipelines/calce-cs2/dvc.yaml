@@ -39,7 +39,7 @@ stages:
     do:
       cmd: cellgauge stage train ${key}
       deps: [data/code.sha256, data/prepared, reports/features.json, data/cell_model.json]
-      params: [cell, labels, features, board, seed, "models.${key}"]
+      params: [cell, labels, features, seed, "models.${key}"]
       outs:
         - models/${key}.json: {persist: true}
   evaluate:

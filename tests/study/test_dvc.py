@@ -58,6 +58,9 @@ def test_dvc_reruns_only_what_changed(tmp_path):
 
     (study / "params.yaml").write_text(PARAMS.replace("hidden: 2", "hidden: 3"))
     assert trained("repro", "--dry", "train") == []
+    with (study / "params.yaml").open("a") as params:
+        params.write("board: {wires_ohm: 0.1}\n")
+    assert trained("repro", "train") == ["split_ann", "plain"]
     with (code / "cellgauge" / "fitting" / "lm.py").open("a") as source:
         source.write("# changed\n")
     call("dvc", "repro", "stamp")

@@ -85,7 +85,7 @@ def case_errors(models: Mapping[str, Model], case: Case) -> Iterator[tuple[str, 
 
 def labels_of(case: Case) -> Floats:
     """A column for each basis, of which a new cell has one."""
-    return case.table.filter([SOC, OTHER_SOC]).to_numpy()
+    return np.asarray(case.table.filter([SOC, OTHER_SOC]))
 
 
 def nearer_label(soc_percent: Floats, labels: Floats) -> Floats:

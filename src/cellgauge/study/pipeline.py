@@ -38,7 +38,9 @@ LEAST_IN_PARALLEL, MOST_WORKERS = 8, 4
 def stamp(study: Study) -> None:
     """Check params.yaml before any work, and write the code's hash where DVC can see it change."""
     terminal.say(f"Study: {study.title}")
-    write_text(study.root / "data" / "code.sha256", source_hash() + "\n")
+    # DVC refuses a param that a file lacks, so it learns of the optional `board` this way.
+    board = study.params.board.model_dump_json()
+    write_text(study.root / "data" / "code.sha256", f"{source_hash()}\n{board}\n")
 
 
 def run_stage(study: Study, stage: str, model: str | None = None) -> None:
