@@ -13,6 +13,7 @@ from circuits import CELL
 from cellgauge import InputError
 from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.core.samples import readings_of
+from cellgauge.estimators.gauge.adaptive import adaptive_onnx
 from cellgauge.export import bundle
 from cellgauge.export.c_engine import find_compiler
 from cellgauge.export.c_source import write_c
@@ -259,3 +260,15 @@ def test_a_start_that_reads_full_under_a_large_drop_is_not_trusted(predict):
     assert answer[SOC].iloc[0] > 99
     assert answer["uncertainty_percent"].iloc[0] > 5
     assert abs(answer[SOC] - log[SOC]).iloc[90] < 6
+
+
+@pytest.mark.parametrize(("error", "is_caught"), [(1e-5, False), (0.1, True)])
+def test_an_error_in_the_onnx_graph_moves_the_soc_in_proportion(error, is_caught):
+    model, log = trained("adaptive"), Bench().cycle(6).log()
+    net = model.estimator.network
+    other = net.model_copy(update={"biases": tuple(bias + error for bias in net.biases)})
+    wrong = model.estimator.model_copy(update={"network": other})
+    graph = adaptive_onnx.graph_of(model.model_copy(update={"estimator": wrong}))
+    found = model.predict(log, engine=adaptive_onnx.engine_of(model, graph))
+    apart = abs(found[SOC] - model.predict(log)[SOC]).max()
+    assert apart > 0.02 if is_caught else 0 < apart < 0.001

@@ -54,12 +54,16 @@ def engine_of(model: Model, graph: onnx.ModelProto) -> Engine:
 def _replay(
     model: Model, session: Any, readings: Readings, initial_soc_percent: float | None
 ) -> Floats:
-    """Run once to find the network's inputs, and again with the graph's outputs for them."""
+    """Run once to find the network's inputs, and again with the graph's outputs for them.
+
+    Those enter as factors on Python's. As fixed values they would not follow the filter's SOC, and
+    without that feedback a rounding error can grow without end.
+    """
     kernel, samples = model.estimator.kernel(), model.samples(readings)
     rows = np.full((len(samples), WIDTH + TERMS), np.nan)
     kernel.run(kernel.start(initial_soc_percent), samples, rows)
     used = np.isfinite(rows[:, 0])
     feed = {name: rows[used][:, [index]].astype(np.float32) for index, name in enumerate(INPUTS)}
     # For a NaN, Python's own network would stand in unseen.
-    rows[used, WIDTH:] = np.nan_to_num(np.hstack(session.run(None, feed)))
+    rows[used, WIDTH:] = np.nan_to_num(np.hstack(session.run(None, feed))) / rows[used, WIDTH:]
     return kernel.run(kernel.start(initial_soc_percent), samples, rows)

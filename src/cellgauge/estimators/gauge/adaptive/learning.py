@@ -383,12 +383,14 @@ def _correct(learner: Learner, state: State, interval: Interval, given: Floats |
 
 @jit
 def _exchange(state: State, inputs: tuple[float, ...], row: Floats) -> None:
-    """Write the network's inputs to `row`, and take its outputs from there if it has any."""
+    """Write the network's inputs and outputs to `row`; or scale the outputs by its factors."""
     for index in range(WIDTH):
         row[index] = inputs[index]
     for term in range(TERMS):
-        if not math.isnan(row[WIDTH + term]):
-            state.resistances[term] = row[WIDTH + term]
+        if math.isnan(row[WIDTH + term]):
+            row[WIDTH + term] = state.resistances[term]
+        else:
+            state.resistances[term] *= row[WIDTH + term]
 
 
 @jit

@@ -57,7 +57,9 @@ def fit_adaptive(settings: AdaptiveSettings, training: Training) -> Fit:
         if settings.tune:
             tuning = Tuning(lambda logs: [scaled(gauge, logs).learner()], [trials])
             gauge = scaled(gauge, tuning.best(np.zeros(len(TUNED)), TUNING_ITERATIONS))
-        loads = sum(run.role in ("train", "validation") for run in unseen)
+        # A split by row leaves no run wholly unseen.
+        whole = [run for run in unseen if run in held_out or not has_labels(run, TRAIN)]
+        loads = sum(run.role in ("train", "validation") for run in whole)
         widening = np.clip(
             needed_widening(gauge.learner(), trials), FEW_RUNS / max(loads, FEW_RUNS), 50
         )
