@@ -185,8 +185,9 @@ def trickle(
 
 
 def _timed(life: pd.DataFrame) -> pd.DataFrame:
-    timed = {col.TIME: life[STEP_S].cumsum(), SOC: life[SOC].where(life[CYCLE] > 0)}
-    return life.assign(**timed).drop(columns=STEP_S).reset_index(drop=True)
+    labels = life.filter([SOC, OTHER_SOC]).where(life[CYCLE] > 0, axis=0)
+    timed = life.assign(**labels, **{col.TIME: life[STEP_S].cumsum()})
+    return timed.drop(columns=STEP_S).reset_index(drop=True)
 
 
 def _unplugged(life: pd.DataFrame) -> pd.DataFrame:

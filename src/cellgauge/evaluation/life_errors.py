@@ -74,7 +74,7 @@ def case_errors(models: Mapping[str, Model], case: Case) -> Iterator[tuple[str, 
             # The runs that were spliced may lack a sensor that others have.
             with suppress(InputError):
                 read[key] = readings_of(case.table, *key)
-        if not (found := read[key]) or np.isnan((own_labels := labels[found[1]])[:, 0]).all():
+        if not (found := read[key]) or np.isnan(own_labels := labels[found[1]]).all():
             continue
         columns = (output.column for output in model.outputs())
         answer = dict(zip(columns, model.run(found[0]).T, strict=True))
@@ -90,7 +90,6 @@ def labels_of(case: Case) -> Floats:
 
 def nearer_label(soc_percent: Floats, labels: Floats) -> Floats:
     """A model that reads the voltage gives an old cell's SOC over what it now holds: no error."""
-    labels = np.where(np.isnan(labels[:, :1]), np.nan, labels)
     return labels[:, int(np.nansum((labels - soc_percent[:, None]) ** 2, axis=0).argmin())]
 
 

@@ -45,13 +45,18 @@ def _ends_at(state: State, charge_percent: float) -> None:
 
 
 @jit
+def _forget_charge(state: State) -> None:
+    state.charging_s = state.peak_c_rate = state.peak_v = state.tail_c_rate = 0.0
+
+
+@jit
 def end(spreads: Spreads, state: State, voltage_v: float, c_rate: float) -> None:
     """A charge has ended at this current. At the data sheet's voltage that tells the charge."""
     if _is_standard(spreads, voltage_v):
         missing = _still_to_come(spreads, c_rate)
         observe(state, CHARGE, 100 - missing, spreads.full_percent**2 + (missing / 2) ** 2)
     _ends_at(state, state.estimate[CHARGE])
-    state.charging_s = state.peak_c_rate = state.peak_v = state.tail_c_rate = 0.0
+    _forget_charge(state)
 
 
 @jit
@@ -61,7 +66,7 @@ def watch(spreads: Spreads, state: State, c_rate: float, elapsed_s: float) -> No
     if state.tail_c_rate > 0 and c_rate < tapered:
         end(spreads, state, state.peak_v, state.tail_c_rate)
     if c_rate <= CHARGING_RATIO * spreads.taper_c_rate:
-        state.charging_s = state.peak_c_rate = state.peak_v = state.tail_c_rate = 0.0
+        _forget_charge(state)
         return
     state.charging_s = min(state.charging_s + elapsed_s, LEAST_CHARGE_S)
     state.peak_c_rate = max(state.peak_c_rate, c_rate)
