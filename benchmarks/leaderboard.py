@@ -17,7 +17,7 @@ import numpy as np
 
 from cellgauge.dataset.cycles import find_cycles
 from cellgauge.dataset.lives import LIVES
-from cellgauge.dataset.runs import SOC, SPLIT, TEST, VALIDATION, Run, temperature_c
+from cellgauge.dataset.runs import SOC, SPLIT, TEST, VALIDATION, Run, assumed_temperature_c
 from cellgauge.dataset.scenarios import cases
 from cellgauge.estimators.core.model import Model
 from cellgauge.estimators.gauge.fit.forecasts import median_error, true_times_s
@@ -165,7 +165,7 @@ def _forecast_error(name: str, column: str, low_c: float = -np.inf, high_c: floa
     pairs = [
         (answer[column].to_numpy(), true_times_s(run, model.cell)[column == "time_to_full_s"])
         for model, run, answer in _tests(name)
-        if low_c <= (temperature_c(run) or 25) <= high_c
+        if low_c <= assumed_temperature_c(run) <= high_c
     ]
     return f"{100 * median_error(*np.concatenate(pairs, axis=1)):.1f} %"
 

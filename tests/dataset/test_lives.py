@@ -123,3 +123,8 @@ def test_a_trickle_is_the_slow_test_at_c_200_read_a_fifth_off():
     hours = (life[TIME].iloc[-1] - life[TIME].iloc[0]) / 3600
     assert hours == pytest.approx(2 * (life[SOC].iloc[0] - life[SOC].iloc[-1]), rel=0.01)
     assert trickle([run_of(linear_cycle())], (), CELL, "rated") == []
+
+
+def test_a_slow_test_at_zero_degrees_is_not_taken_for_the_one_at_room_temperature():
+    slow = [run_of(linear_cycle(temperature_c=degrees), "ocv") for degrees in (0.0, 23.0)]
+    assert set(trickle(slow, (), CELL, "rated")[0].table[HEAT]) == {23}

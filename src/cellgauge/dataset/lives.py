@@ -17,7 +17,7 @@ import pandas as pd
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import Cell
-from cellgauge.dataset.runs import SOC, SPLIT, TRAIN, Run, column, temperature_c
+from cellgauge.dataset.runs import SOC, SPLIT, TRAIN, Run, assumed_temperature_c, column
 from cellgauge.dataset.scenarios import Case
 from cellgauge.logs import table as col
 
@@ -166,7 +166,7 @@ def trickle(
     """
     tests = sorted(
         (run for run in runs if run.role == "ocv"),
-        key=lambda run: abs((temperature_c(run) or 25) - 25),
+        key=lambda run: abs(assumed_temperature_c(run) - 25),
     )
     load_a = TRICKLE_C_RATE * cell.capacity_ah
     for leg in Legs.of((replace(run, role="train") for run in tests), TRAIN).discharges:

@@ -63,6 +63,11 @@ def temperature_c(run: Run) -> float | None:
     return _first_median(run.table, col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE)
 
 
+def assumed_temperature_c(run: Run) -> float:
+    """Room temperature for a run that logs none."""
+    return 25.0 if (found := temperature_c(run)) is None else found
+
+
 def chamber_c(run: Run) -> float | None:
     """Ambient first, which self-heating does not blur."""
     return _first_median(run.table, col.AMBIENT_TEMPERATURE, col.SURFACE_TEMPERATURE)
