@@ -64,6 +64,7 @@ def _add_extras(model: Model, folder: Path) -> None:
         if (folder / name).is_dir():
             extras.write_c_extras(model, folder / name, fixed=name == C_FIXED)
     extras.write_arduino(model, folder / C, folder / f"{model.name}-arduino.zip")
+    extras.write_sketch(model, folder / C, folder / "arduino")
     extras.write_devicetree(model, folder / "devicetree")
     extras.write_card(model, folder / MODEL, folder / "README.md")
 

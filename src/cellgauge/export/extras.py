@@ -1,4 +1,4 @@
-"""What a bundle holds around the C: example, self-test, build files, Arduino zip, tables, card."""
+"""What a bundle holds around the C: examples, self-test, CMake file, Arduino zip, tables, card."""
 
 from __future__ import annotations
 
@@ -22,6 +22,13 @@ SELFTEST_TOLERANCE, FIXED_SELFTEST_TOLERANCE = 3, 30
 # The earliest that a zip can say, so that the same model gives the same bytes.
 ZIP_DATE = (1980, 1, 1, 0, 0, 0)
 MOST_IN_A_CELL = 2**32 - 1
+# From the 100 mΩ of INA219 breakout boards down. At 1 W, none leaves the chip's range of 320 mV.
+SHUNTS_MILLIOHM, MOST_SHUNT_W = (100, 50, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1), 1.0
+E12_SERIES = (10, 12, 15, 18, 22, 27, 33, 39, 47, 56, 68, 82)
+# The divider then draws under 10 µA.
+DIVIDER_BOTTOM_OHM = 100_000
+# The least that an AVR's 1.1 V reference may be, and room for a charger that overshoots.
+LOWEST_REFERENCE_V, DIVIDER_HEADROOM = 1.0, 1.05
 
 
 def write_c_extras(model: Model, folder: Path, *, fixed: bool) -> None:
@@ -53,6 +60,24 @@ def write_arduino(model: Model, sources: Path, path: Path) -> None:
             entry = zipfile.ZipInfo(f"{model.name}/{name}", ZIP_DATE)
             entry.create_system, entry.external_attr = 3, 0o644 << 16
             archive.writestr(entry, text)
+
+
+def write_sketch(model: Model, sources: Path, folder: Path) -> None:
+    """A sketch to flash, for a gauge that can restore without knowing how long it was off."""
+    if not model.estimator.kernel().finds_swaps:
+        return
+    sketch = render(
+        "extras/fuel_gauge/FuelGauge.ino.j2",
+        model,
+        has_current="current_a" in model.sensors(),
+        shunt_milliohms=_shunt_milliohms(model.cell.capacity_ah),
+        top_ohms=_divider_top_ohms(model.cell.voltage_max_v),
+        bottom_ohms=DIVIDER_BOTTOM_OHM,
+    )
+    # The IDE opens a sketch only from a folder of its own name.
+    _write(folder / "FuelGauge" / "FuelGauge.ino", sketch)
+    for source in sources.glob("*.[ch]"):
+        _write(folder / "FuelGauge" / source.name, source.read_text())
 
 
 def write_devicetree(model: Model, folder: Path) -> None:
@@ -87,6 +112,19 @@ def write_card(model: Model, model_file: Path, path: Path) -> None:
 def _write(path: Path, text: str) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _shunt_milliohms(capacity_ah: float) -> float:
+    """The largest that stays cool at 1C."""
+    cool = (shunt for shunt in SHUNTS_MILLIOHM if capacity_ah**2 * shunt / 1000 <= MOST_SHUNT_W)
+    return max(cool, default=min(SHUNTS_MILLIOHM))
+
+
+def _divider_top_ohms(voltage_max_v: float) -> int:
+    """The smallest stock value that keeps the pin below the reference."""
+    least = DIVIDER_BOTTOM_OHM * (DIVIDER_HEADROOM * voltage_max_v / LOWEST_REFERENCE_V - 1)
+    stock: list[int] = [value * 10**decade for decade in range(3, 9) for value in E12_SERIES]
+    return min((ohms for ohms in stock if ohms >= least), default=stock[-1])
 
 
 def _example(model: Model) -> dict[str, int]:
