@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 from footprint_bare import bare_rows
 
-from cellgauge import load_model, terminal
+from cellgauge import load_model, new_gauge, terminal
 from cellgauge.export.bundle import REPLAYS
 from cellgauge.export.c_source import write_c
 from cellgauge.export.replays import load_replays
@@ -29,11 +29,18 @@ from cellgauge.export.targets.toolchain import find_toolchain, target_named
 GCC, M0, M4F = "arm-none-eabi-gcc", "cortex-m0plus", "cortex-m4f"
 SAMPLES = 10_000
 WITH_SAVING, AT_1_HZ = "flash_with_saved_state_bytes", "mean at 1 Hz"
+# Made by `cellgauge new` for the study's cell, with and without a current sensor.
+FROM_DATA_SHEET = {"new": False, "new --no-current": True}
+WITH_NO_LAB = [
+    ("c", M4F, {WITH_SAVING: 12_288, "state_bytes": 2048}),
+    ("c-fixed", M0, {WITH_SAVING: 16_384, "state_bytes": 2048}),
+]
 # Model, folder of C, core, and the most that is allowed. A kB is 1,024 bytes.
 ROWS = [
     ("gauge", "c", M4F, {WITH_SAVING: 9216, "state_bytes": 768, AT_1_HZ: 2000}),
     ("gauge", "c-fixed", M0, {WITH_SAVING: 13_312, "state_bytes": 768}),
     ("voltage_gauge", "c", M4F, {}),
+    *((name, *form) for name in FROM_DATA_SHEET for form in WITH_NO_LAB),
     (
         "compact_gauge",
         "c",
@@ -56,12 +63,22 @@ BARE_FLASH_BYTES = {("cellgauge, float", M4F): 1126, ("cellgauge, fixed", M0): 1
 
 def bundle_rows(study: Path, scratch: Path, misses: list[str]) -> Iterator[list[object]]:
     for name, engine, core, budget in ROWS:
-        model, folder = load_model(study / "models" / f"{name}.json"), scratch / name / engine
+        trained, folder = "gauge" if name in FROM_DATA_SHEET else name, scratch / name / engine
+        model = load_model(study / "models" / f"{trained}.json")
+        if name in FROM_DATA_SHEET:
+            limits = {key: getattr(model.cell, key) for key in ("voltage_min_v", "voltage_max_v")}
+            model = new_gauge(
+                scratch / "new gauge",
+                "li-ion",
+                model.cell.capacity_ah,
+                no_current=FROM_DATA_SHEET[name],
+                **limits,
+            )
         if engine == "c-fixed" and not model.has_fixed():
             misses.append(f"{name} has no fixed point")
             continue
         write_c(model, folder, fixed=engine == "c-fixed")
-        replays = check.capped(model, load_replays(study / "export" / name / REPLAYS), SAMPLES)
+        replays = check.capped(model, load_replays(study / "export" / trained / REPLAYS), SAMPLES)
         tools = find_toolchain(target_named(core), GCC)
         found = vars(measure(model, folder, tools, replays))
         # The sweep comes last, and charges are logged once a minute.

@@ -1,4 +1,4 @@
-"""From battery cycler logs to a verified state-of-charge gauge for a microcontroller."""
+"""From a battery's data sheet or logs to a verified state-of-charge gauge for a microcontroller."""
 
 from __future__ import annotations
 
@@ -13,8 +13,17 @@ if TYPE_CHECKING:
     from cellgauge.estimators.core.model import Model, load_model
     from cellgauge.fitting.regressor import TanhRegressor
     from cellgauge.logs.reader import read_log
+    from cellgauge.no_lab.create import new_gauge
 
-__all__ = ["CheckError", "InputError", "Model", "TanhRegressor", "load_model", "read_log"]
+__all__ = [
+    "CheckError",
+    "InputError",
+    "Model",
+    "TanhRegressor",
+    "load_model",
+    "new_gauge",
+    "read_log",
+]
 __version__ = "0.1.0"
 
 sys.meta_path.append(MovedModules())
@@ -24,6 +33,7 @@ _HOMES = {
     "Model": "cellgauge.estimators.core.model",
     "load_model": "cellgauge.estimators.core.model",
     "TanhRegressor": "cellgauge.fitting.regressor",
+    "new_gauge": "cellgauge.no_lab.create",
     "read_log": "cellgauge.logs.reader",
 }
 

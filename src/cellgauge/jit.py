@@ -12,6 +12,7 @@ import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
+from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
 from cellgauge.cache import Cache
@@ -51,6 +52,16 @@ class _Compiled(NullCache):  # type: ignore[misc]
 def jit(function: F) -> F:
     """The function must allocate nothing, like its twin in C."""
     # Without the runtime (_nrt), passing tables to a step costs no reference counting.
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(
+        function
+    )
     dispatcher._cache = _Compiled(function)
     return cast(F, dispatcher)
+
+
+def part(function: F) -> F:
+    """As `jit`, for a function that only compiled code calls. It gets no way in from Python, which
+    for large arguments takes longer to compile than the function does."""
+    return cast(
+        F, register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
+    )

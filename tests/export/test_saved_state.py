@@ -18,7 +18,17 @@ float_and_fixed = pytest.mark.parametrize("fixed", [False, True], ids=["float", 
 
 FUZZER = runpy.run_path(str(Path(__file__).resolve().parents[2] / "fuzz" / "saved_state.py"))
 # Each has checks of its own, but for the last, which has a feeder.
-KINDS = ("gauge", "voltage_gauge", "ekf", "pack_ekf", "slope_table", "coulomb", "ekf_ann")
+KINDS = (
+    "gauge",
+    "voltage_gauge",
+    "data_sheet",
+    "sensorless",
+    "ekf",
+    "pack_ekf",
+    "slope_table",
+    "coulomb",
+    "ekf_ann",
+)
 MODELS = {name: load_model(FUZZER["FIXTURES"] / f"{name}.json") for name in KINDS}
 
 COUNTER = model_of(
@@ -60,6 +70,28 @@ def test_restoring_at_any_step_equals_not_having_stopped(tmp_path, fixed, model)
         count += memcmp(&state, &again, sizeof state) != 0;
     } printf("%d", count);"""
     assert run(tmp_path, fixed, body, [model]) == [0]
+
+
+@pytest.mark.parametrize("name", ["data_sheet", "sensorless"])
+@float_and_fixed
+def test_a_typical_cells_record_fits_512_bytes_and_leaves_out_nothing_that_counts(
+    tmp_path, fixed, name
+):
+    body = """for (n = 0; n < 3000; ++n) {
+        sample.elapsed_ms = 3000; sample.current_ua = n % 70 < 50 ? -2000000 : -10000;
+        sample.voltage_uv = 3750000 - n * 100 + sample.current_ua / 30;
+        gauge_step(&state, &sample);
+        if (n) gauge_step(&again, &sample); else again = state;
+        gauge_save(&again, record); sample.elapsed_ms = 0;
+        count += gauge_restore(&again, record, &sample) != CG_OK;
+        count += gauge_soc_centipercent(&state) != gauge_soc_centipercent(&again);
+        count += gauge_display_centipercent(&state) != gauge_display_centipercent(&again);
+        count += gauge_uncertainty_centipercent(&state) != gauge_uncertainty_centipercent(&again);
+    } printf("%d %d %d", count, (int)sizeof record, (int)gauge_soc_centipercent(&again));"""
+    faults, size, soc = run(
+        tmp_path, fixed, body, [MODELS[name].model_copy(update={"name": "gauge"})]
+    )
+    assert (faults, size <= 512, 0 < soc < 3500) == (0, True, True)
 
 
 @float_and_fixed

@@ -28,12 +28,9 @@ needs_builder = pytest.mark.skipif(
 
 MOCKS = Path(__file__).with_name("arduino")
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "models"
-PLAIN = load_model(FIXTURES / "voltage_gauge.json")
 MODELS = {
-    "ina219": load_model(FIXTURES / "adaptive.json"),
-    "divider": PLAIN.model_copy(
-        update={"estimator": PLAIN.estimator.model_copy(update={"learns": True})}
-    ),
+    "ina219": load_model(FIXTURES / "data_sheet.json"),
+    "divider": load_model(FIXTURES / "sensorless.json"),
 }
 both = pytest.mark.parametrize("variant", MODELS)
 # What the sketches propose for these cells of 5 Ah and 4.2 V.
@@ -41,6 +38,8 @@ BOARD = {"SHUNT_OHM": 0.02, "DIVIDER": 100 / (390 + 100)}
 UNO_FLASH_BYTES, UNO_RAM_BYTES = 32_256, 2048
 # The test in simavr shows that the sketches need less.
 STACK_BYTES = 400
+# In their first minutes these gauges settle, by so many points a second.
+SETTLING = 0.125
 SOC, BAND = "Display SOC / %", "Uncertainty / %"
 RESTORED, COLD = "# Restored the saved state.", "# No saved state. Starting cold."
 
@@ -143,7 +142,7 @@ def test_only_a_gauge_that_finds_swaps_gets_a_sketch(tmp_path):
     bundle.export(MODELS["divider"], tmp_path / "learns", {})
     bundle.export(model_of(paper_network()), tmp_path / "network", {})
     folder = tmp_path / "learns" / "arduino" / "FuelGauge"
-    sources = {"voltage_gauge.c", "voltage_gauge.h"}
+    sources = {"sensorless.c", "sensorless.h"}
     assert {path.name for path in folder.iterdir()} == {"FuelGauge.ino", *sources}
     for name in sources:
         assert (folder / name).read_bytes() == (tmp_path / "learns" / "c" / name).read_bytes()
@@ -234,7 +233,7 @@ def test_the_state_outlives_a_restart_whose_first_samples_fail(variant, core, on
     after = run(program, tmp_path, steady(3, is_connected=False) + battery[-1:])
     assert (before.messages[-1], after.messages[-1]) == (COLD, RESTORED)
     saved = before.rows.iloc[59]
-    assert after.rows[SOC][0] == pytest.approx(saved[SOC], abs=0.2)
+    assert after.rows[SOC][0] == pytest.approx(saved[SOC], abs=4 * SETTLING + 0.02)
     assert after.rows[BAND][0] == pytest.approx(saved[BAND], abs=0.6)
     assert before.rows[BAND][0] > saved[BAND] + 0.6, "a cold start would pass too"
 
@@ -313,5 +312,5 @@ def test_an_emulated_uno_logs_saves_and_restores_within_its_stack(variant, for_a
     restart = steady(2, is_connected=False) + steady(3, *battery[-1][1:3])
     after = run(uno, tmp_path, restart, HEAP_START=ram_start + ram_bytes)
     assert (before.messages[-1], after.messages[-1]) == (COLD, RESTORED)
-    assert after.rows[SOC][0] == pytest.approx(before.rows[SOC][17], abs=0.3)
+    assert after.rows[SOC][0] == pytest.approx(before.rows[SOC][17], abs=3 * SETTLING + 0.02)
     assert ram_start + UNO_RAM_BYTES - min(before.stderr + after.stderr) <= STACK_BYTES

@@ -1,7 +1,7 @@
 """The command line: arguments in, exit codes out. Start at `main`, below.
 
-The commands are in `logs`, `studies` and `models`, and share `options` and `exits`. Each imports
-its own libraries, so that help comes at once.
+The commands are in `no_lab`, `logs`, `studies` and `models`, and share `options` and `exits`. Each
+imports its own libraries, so that help comes at once.
 """
 
 from __future__ import annotations
@@ -17,12 +17,12 @@ import typer
 from typer import Option
 
 from cellgauge import __version__
-from cellgauge.cli import logs, models, studies
+from cellgauge.cli import logs, models, no_lab, studies
 from cellgauge.cli.exits import errors_as_exits, interruptible
 from cellgauge.cli.options import spelled_out
 
 app = typer.Typer(
-    help="From battery cycler logs to a verified state-of-charge gauge for a microcontroller.",
+    help="From a battery's data sheet or logs to a verified fuel gauge for a microcontroller.",
     epilog="Exit codes: 0 done, 1 failed check, 2 bad input, 130 interrupted.",
     no_args_is_help=True,
     add_completion=False,
@@ -30,6 +30,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
+    no_lab.new,
     logs.inspect,
     logs.convert,
     studies.init,

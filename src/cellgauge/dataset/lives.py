@@ -72,6 +72,10 @@ class Legs:
 
         return Legs(some(self.discharges), some(self.charges))
 
+    def as_means(self, period_s: float) -> Legs:
+        both = self.discharges, self.charges
+        return Legs(*(tuple(_sparse(leg, period_s) for leg in legs) for legs in both))
+
 
 def _legs(table: pd.DataFrame, splits: Sequence[int]) -> Iterator[pd.DataFrame]:
     names = [col.CURRENT, col.SURFACE_TEMPERATURE, *_voltages(table), SOC]

@@ -26,9 +26,13 @@ MANIFEST, MODEL, REPLAYS = "manifest.json", "model.json", "replay.parquet"
 
 
 def export(
-    model: Model, folder: Path, logs: Mapping[str, pd.DataFrame], stored: Sequence[Replay] = ()
+    model: Model,
+    folder: Path,
+    logs: Mapping[str, pd.DataFrame],
+    stored: Sequence[Replay] = (),
+    files: Mapping[str, bytes] | None = None,
 ) -> dict[str, Verdict]:
-    """Write and verify the bundle, then put it in the place of `folder`."""
+    """Write and verify the bundle, with `files` in it, then put it in the place of `folder`."""
     replays = [*stored, *replays_of(model, logs)]
     with replacing_folder(folder) as draft:
         write_bundle(model, draft)
@@ -38,6 +42,8 @@ def export(
         if model.has_fixed():
             verdicts |= _add_fixed(model, draft, replays)
         _add_extras(model, draft)
+        for name, content in (files or {}).items():
+            (draft / name).write_bytes(content)
         manifest = {
             "name": model.name,
             "kind": model.estimator.kind,

@@ -41,6 +41,12 @@ class _Field:
     low: int
     high: int
     trained: list[int]
+    assumed: int | None
+    """In place of CG_NOT_MEASURED."""
+
+    @property
+    def reading(self) -> str:
+        return f"sample->{self.c_name}" if self.assumed is None else self.c_name
 
 
 def has_fixed(model: Model) -> bool:
@@ -51,9 +57,11 @@ def write_c(model: Model, folder: Path, *, fixed: bool = False) -> None:
     header, user = (render(f"model.{end}.j2", model, fixed=fixed) for end in "hc")
     parts = _parts(model).values()
     settings: dict[str, int] = {}
-    for part in parts if fixed else ():
+    for part in parts:
         # A network and the one that feeds it share their code, which must serve the larger.
-        for macro, value in part.fixed_kernel(model.limits).macros.items():
+        for macro, value in (
+            part.fixed_kernel(model.limits) if fixed else part.kernel()
+        ).macros.items():
             settings[macro] = max(value, settings.get(macro, value))
     sources = [
         Source(PROLOGUE, render("prologue.c.j2", model, fixed=fixed, settings=settings)),
@@ -113,6 +121,7 @@ def _environment() -> jinja2.Environment:
     environment.globals |= {"tables": _tables, "members": _members, "c_state": c_state}
     # A user's text stays text: nothing that could end a code span, a cell or a line.
     environment.filters["plain"] = lambda text: re.sub(r"[^\w ./*+-]", "_", text)
+    environment.filters["prose"] = lambda text: re.sub(r"[^\w ./+,:;()'%±°×-]", "_", text)
     return environment
 
 
@@ -135,14 +144,17 @@ def _field(model: Model, sensor: Sensor) -> _Field:
     steps = STEPS_PER_UNIT[sensor]
     trained = [round(end * steps) for end in model.provenance.ranges.get(sensor, ())]
     needed = sensor in model.sensors()
-    return _Field(sensor, C_NAMES[sensor], steps, needed, *model.limits.in_steps(sensor), trained)
+    assumed_c = model.limits.assumed_temperature_c if needed and sensor == "temperature_c" else None
+    assumed = None if assumed_c is None else round(assumed_c * steps)
+    ranges = *model.limits.in_steps(sensor), trained
+    return _Field(sensor, C_NAMES[sensor], steps, needed, *ranges, assumed)
 
 
 def _leaves(constants: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
     for name, value in constants._asdict().items():
         if isinstance(value, tuple):
             yield from _leaves(value, (*path, name))
-        else:
+        elif value is not None:
             yield (*path, name), value
 
 

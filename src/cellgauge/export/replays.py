@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
 from pathlib import Path
 
@@ -22,7 +22,9 @@ from cellgauge.estimators.core.samples import (
 )
 from cellgauge.logs.table import TIME, VOLTAGE, cell_voltage_column
 
-SWEEP_ROWS = 2000
+SWEEP_ROWS, LEAST_SWEEP_ROWS = 2000, 200
+# Some float32 steps of the voltage, and a quarter of what an export may differ by.
+NUDGE_SHARE, STABLE_POINTS = 5e-7, 0.005
 DAY_MS = 86_400_000
 LIFE_MS, MOST_LIFE_ROWS = 21 * DAY_MS, 1_000_000
 # Of the voltage window: 50 mV on lithium-ion.
@@ -74,7 +76,20 @@ def sweeps(model: Model) -> list[Replay]:
     cells_v = (log[[VOLTAGE]].to_numpy() + apart_v) / max(len(numbers), 1)
     log = log.join(pd.DataFrame(cells_v, columns=[cell_voltage_column(n) for n in numbers]))
     readings, _ = readings_of(log, model.sensors(), model.limits)
-    return [Replay("a sweep", readings), Replay("a sweep started at 90 %", readings, 90.0)]
+    both = Replay("a sweep", readings), Replay("a sweep started at 90 %", readings, 90.0)
+    return [_while_stable(model, replay) for replay in both]
+
+
+def _while_stable(model: Model, sweep: Replay) -> Replay:
+    """A gauge that learns can be driven to chaos by samples that no cell gives. From where a
+    float's last digits change Python's own answer, no export can be held to it."""
+    if not model.estimator.kernel().finds_swaps:
+        return sweep
+    nudged = sweep.readings.copy()
+    nudged[:, 1] += np.rint(NUDGE_SHARE * nudged[:, 1] * (-1) ** np.arange(len(nudged))).astype(int)
+    one, other = (model.run(own, sweep.initial_soc_percent) for own in (sweep.readings, nudged))
+    stable = np.argmax(np.append(np.abs(one - other)[:, 0] > STABLE_POINTS, True))
+    return replace(sweep, readings=sweep.readings[: max(stable, LEAST_SWEEP_ROWS)])
 
 
 def life_of(model: Model, logs: Sequence[Replay]) -> list[Replay]:

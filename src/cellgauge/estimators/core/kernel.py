@@ -53,7 +53,7 @@ class Kernel:
     """`step(constants, state, sample)`. In C these are `cg_<kind>_step` and the struct `cg_<kind>`.
 
     `constants` is a NamedTuple of numbers, flat float arrays and further such tuples, with the
-    fields of that struct.
+    fields of that struct. The struct lacks a field that is None.
     """
 
     step: Callable[..., object]
@@ -63,6 +63,10 @@ class Kernel:
     commands: tuple[Command, ...] = ()
     finds_swaps: bool = False
     """After a gap the step finds a charge or a swap by itself, so no saved state is stale."""
+    macros: dict[str, int] = field(default_factory=dict)
+    """Each named CG_SET_…; the C that an `#if` on one rules out is not exported."""
+    needs_given: bool = False
+    """The step then always gets rows, if none, and so is not compiled a second time for them."""
 
     def start(self, initial_soc_percent: float | None = None) -> State:
         state = self.state.fresh()
@@ -75,9 +79,11 @@ class Kernel:
 
         A step that takes `given` gets its unused rows, and returns how many of them it used.
         """
+        given = np.empty((0, 0)) if given is None and self.needs_given else given
         trace, words = np.empty((len(samples), len(self.outputs))), np.frombuffer(state)
         places = [state.dtype.fields[output.column][1] // words.itemsize for output in self.outputs]
-        _loop_of(self.step)(self.constants, state, samples, given, words, np.array(places), trace)
+        loop = _loop_of(self.step, given is not None)
+        loop(self.constants, state, samples, given, words, np.array(places), trace)
         return trace
 
     def trace(self, samples: Samples, initial_soc_percent: float | None = None) -> Floats:
@@ -97,28 +103,27 @@ class FixedKernel:
     by_rms: bool = False
     """A filter carries rounding along, so its SOC is judged by the RMS difference of each run."""
     macros: dict[str, int] = field(default_factory=dict)
-    """Each named CG_SET_…; the C that an `#if` on one rules out is not exported."""
 
 
 @cache
-def _loop_of(step: Callable[..., Any]) -> Callable[..., None]:
+def _loop_of(step: Callable[..., Any], takes_given: bool) -> Callable[..., None]:
     """A loop for each step, since numba cannot cache one that takes its step as an argument."""
 
     def loop(
         constants: Any,
         state: State,
         samples: Samples,
-        given: Floats | None,
+        given: Any,
         words: Floats,
         places: Ints,
         trace: Floats,
     ) -> None:
         used = 0
         for row in range(len(samples)):
-            if given is None:
-                step(constants, state, samples[row])
-            else:
+            if takes_given:
                 used += step(constants, state, samples[row], given[used:])
+            else:
+                step(constants, state, samples[row])
             for column in range(len(places)):
                 trace[row, column] = words[places[column]]
 

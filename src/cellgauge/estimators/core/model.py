@@ -66,6 +66,19 @@ class Errors(Record):
     max_error: float
 
 
+class Expectations(Record):
+    """For the card of a model that was not tried on its own battery."""
+
+    basis: str
+    errors: dict[str, tuple[float, float]]
+    """By trial: the mean RMSE over other cells, and the worst cell's."""
+    cautions: tuple[str, ...]
+    next_step: str
+    found: tuple[tuple[str, str, str], ...]
+    """Each trait of the battery, its value and its origin."""
+    credits: tuple[str, ...]
+
+
 class Provenance(Record):
     """How the model was made. Predictions do not depend on it."""
 
@@ -81,6 +94,7 @@ class Provenance(Record):
     """By scenario."""
     findings: dict[str, Any] = Field(default_factory=dict)
     curves: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    expectations: Expectations | None = None
 
 
 class Model(Record):

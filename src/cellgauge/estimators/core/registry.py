@@ -11,6 +11,7 @@ from cellgauge.errors import suggestion
 # Each has a module `<folder>/<kind>.py`, which defines the classes `<Kind>` and `<Kind>Settings`.
 KINDS = {
     "adaptive": "gauge.adaptive",
+    "sensorless": "gauge.sensorless",
     "gauge": "gauge",
     "voltage_gauge": "gauge",
     "network": "network",

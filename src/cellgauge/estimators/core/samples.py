@@ -81,6 +81,8 @@ class Limits(Record):
     """Over a longer time between samples, the cell is taken to have rested."""
     cell_count: int = Field(default=0, ge=0, le=MOST_IN_SERIES)
     """How many cell voltages a sample must hold. They share the range of `voltage_v` equally."""
+    assumed_temperature_c: float | None = Field(default=None, ge=-80, le=150)
+    """Stands in where no temperature is measured. Without it, such a sample is refused."""
 
     @classmethod
     def of(cls, cell: Cell, max_gap_s: float = MAX_GAP_S) -> Self:
@@ -130,7 +132,8 @@ def readings_of(
     accepted = np.isfinite(time_s)
     readings = np.full((len(log), 1 + len(SENSORS)), NOT_MEASURED, dtype=np.int64, order="F")
     for sensor in sensors:
-        values, steps = _sensor_values(log, sensor), readings[:, 1 + SENSORS.index(sensor)]
+        assumed = limits.assumed_temperature_c if sensor == "temperature_c" else None
+        values, steps = _sensor_values(log, sensor, assumed), readings[:, 1 + SENSORS.index(sensor)]
         possible, (low, high) = np.zeros(len(log), dtype=bool), limits.in_steps(sensor)
         for rows in blocks(len(log)):
             read = np.rint(values[rows] * STEPS_PER_UNIT[sensor])
@@ -224,8 +227,11 @@ def _numbers(log: pd.DataFrame, name: str) -> Floats:
     return values
 
 
-def _sensor_values(log: pd.DataFrame, sensor: Sensor) -> Floats:
+def _sensor_values(log: pd.DataFrame, sensor: Sensor, assumed: float | None = None) -> Floats:
     name = column_for(log, sensor)
+    if assumed is not None:
+        values = _numbers(log, name) if name else np.full(len(log), np.nan)
+        return np.where(np.isnan(values), assumed, values)
     if name is None and len(log):
         remedy = "Name it under `columns`, or use a model that does without it."
         if sensor == "temperature_c":

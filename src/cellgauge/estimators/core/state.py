@@ -31,6 +31,8 @@ class Slot:
     multiple_of: int = 1
     kept: bool = True
     """Across a power-off. If not, it is left out of the saved record and restored as zero."""
+    unsaved: tuple[int, ...] = ()
+    """The same, for these of its words alone."""
     since: int = 1
     """The version of the record that first held it. An older record restores it as zero."""
 
@@ -39,8 +41,9 @@ class Slot:
         inner = [self] if self.of is None else self.of.words()
         if self.of and (self.low, self.high) != (None, None):
             inner[0] = replace(inner[0], low=self.low, high=self.high)
-        for word in inner * (1 if self.count is None else self.count):
-            yield replace(word, kept=self.kept and word.kept, since=max(self.since, word.since))
+        for index, word in enumerate(inner * (1 if self.count is None else self.count)):
+            kept = self.kept and word.kept and index not in self.unsaved
+            yield replace(word, kept=kept, unsaved=(), since=max(self.since, word.since))
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,16 @@ static inline void cg_adaptive_report(const cg_adaptive *gauge, cg_adaptive_stat
     state->count_gain_error = own->estimate[CG_GAIN_ERROR];
     cg_average(state);
     cg_place_temperature(&gauge->battery, in, &temperature);
+#if CG_SET_TYPICAL
+    cg_follow_load(&gauge->battery, state, in->current_a);
+    state->empty_percent =
+        cg_learnt_empty_percent(&gauge->learner.net, own, in->temperature_c,
+                                cg_max(state->load_a, 0.0f) * gauge->learner.c_rate_per_a,
+                                state->peak_a * gauge->learner.c_rate_per_a);
+    cg_times_left(&gauge->battery, state, &temperature, own->shortfall_percent);
+#else
     cg_forecast(&gauge->battery, state, &temperature, in->current_a, own->shortfall_percent);
+#endif
     if (!cg_is_a_load(&gauge->learner, own, state->load_a, cg_is_steady(state))) {
         state->time_to_empty_s = CG_ABSENT;
     }
@@ -65,7 +74,15 @@ static inline void cg_adaptive_step(const cg_adaptive *gauge, cg_adaptive_state 
         cg_adaptive_report(gauge, state, in);
         cg_restart(state);
     }
+#if CG_SET_TYPICAL
+    if (cg_is_settling(own)) {
+        cg_settle(state, in);
+    }
+    cg_show(&gauge->battery, state, in, in->current_a, is_start,
+            own->shortfall_percent + CG_TYPICAL_SHORTFALL_PERCENT);
+#else
     cg_show(&gauge->battery, state, in, in->current_a, is_start, own->shortfall_percent);
+#endif
     state->stage = CG_RUNNING;
     state->soc_percent = cg_learnt_soc_percent(&gauge->learner, own);
 }

@@ -2,35 +2,41 @@
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cellgauge.arrays import Floats
 from cellgauge.estimators.cell.cell_model import CellModel
 from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.kernel import Command, Kernel, Output
-from cellgauge.estimators.core.samples import Sample, Sensor
-from cellgauge.estimators.core.state import GIVEN, RUNNING, Slot, State
+from cellgauge.estimators.core.samples import SENSORS, Sample, Sensor
+from cellgauge.estimators.core.state import GIVEN, RUNNING, Slot, State, StateTable
 from cellgauge.estimators.gauge import windows
-from cellgauge.estimators.gauge.adaptive import charger, learning
-from cellgauge.estimators.gauge.adaptive.learning import Interval, Learner
+from cellgauge.estimators.gauge.adaptive import charger, learning, voltage
+from cellgauge.estimators.gauge.adaptive import learner as ln
+from cellgauge.estimators.gauge.adaptive.interval import (
+    Interval,
+    is_settling,
+)
+from cellgauge.estimators.gauge.adaptive.learner import Learner
 from cellgauge.estimators.gauge.adaptive.noise import Tolerances
-from cellgauge.estimators.gauge.adaptive.unknowns import GAIN_ERROR
-from cellgauge.estimators.gauge.adaptive.voltage_net import MOST_HIDDEN, VoltageNet
+from cellgauge.estimators.gauge.adaptive.unknowns import GAIN_ERROR, UNKNOWNS
+from cellgauge.estimators.gauge.adaptive.voltage_net import MOST_HIDDEN, Variation, VoltageNet
+from cellgauge.estimators.gauge.adaptive.wide import Wide, WideTolerances
 from cellgauge.estimators.gauge.readout import display, time_left
 from cellgauge.estimators.gauge.readout.battery import Battery, DisplayAndForecast, is_steady
 from cellgauge.estimators.gauge.state import HEALTH_OUTPUT, MARK_FULL, OUTPUTS, READOUT_STATE
-from cellgauge.estimators.gauge.windows import OVER_10_S
+from cellgauge.estimators.gauge.windows import OVER_10_S, OVER_400_S, OVER_2000_S
 from cellgauge.estimators.training.settings import Fit, Settings, Training
-from cellgauge.jit import jit
+from cellgauge.jit import jit, part
 
 STATE = READOUT_STATE.plus(
     "adaptive",
     Slot("remaining_mah", "mAh", low=0),
     Slot("cycle_count", "", low=0),
-    Slot("learner", "", of=learning.LEARNER),
+    Slot("learner", "", of=ln.LEARNER),
 )
 OWN_OUTPUTS = (
     Output(
@@ -51,6 +57,16 @@ OWN_OUTPUTS = (
 )
 
 
+def _state(ways: int) -> StateTable:
+    """Its record leaves out what is not used, or is set anew before it is."""
+    return (
+        STATE.changed("learner", of=ln.with_unknowns(UNKNOWNS + ways))
+        .changed("mean_v", unsaved=(OVER_400_S, OVER_2000_S))
+        .changed("charge_percent", kept=False)
+        .changed("count_gain_error", kept=False)
+    )
+
+
 class Constants(NamedTuple):
     learner: Learner
     battery: Battery
@@ -67,9 +83,26 @@ class Adaptive(Estimator):
     tolerances: Tolerances
     readout: DisplayAndForecast
     soc_basis: Literal["rated", "present"]
+    wide: WideTolerances | None = None
+    """With, and only with, a network of a typical cell."""
+
+    @model_validator(mode="after")
+    def _check_wide(self) -> Self:
+        if (self.wide is None) != (self.network.typical is None):
+            raise ValueError("`wide` and `network.typical` go together. Give both or neither.")
+        return self
+
+    def ways(self) -> int:
+        return len(self.network.typical.ways) if self.network.typical else 0
+
+    def macros(self) -> dict[str, int]:
+        return {
+            "CG_SET_TYPICAL": int(self.wide is not None),
+            "CG_SET_WAYS": self.ways(),
+        }
 
     def sensors(self) -> set[Sensor]:
-        return self.cell_model.sensors() | {"current_a"}
+        return set(SENSORS) if self.wide else self.cell_model.sensors() | {"current_a"}
 
     def parameter_count(self) -> int:
         """Four numbers of the filter and four of the forecasts are fitted too."""
@@ -77,12 +110,16 @@ class Adaptive(Estimator):
 
     def learner(self) -> Learner:
         capacity_ah = self.cell_model.capacity.ah
+        spreads = self.tolerances.spreads(self.board, self.readout.cell, capacity_ah)
+        if self.wide:
+            spreads = self.wide.widened(spreads, self.ways(), self.network.ocv.voltage_v[-1])
         return Learner(
-            self.network.net(),
-            self.tolerances.spreads(self.board, self.readout.cell, capacity_ah),
+            self.network.net(self.readout),
+            spreads,
             1 / capacity_ah,
             self.cell_model.efficiency,
             self.soc_basis == "rated",
+            self.wide.wide(spreads.top_v) if self.wide else None,
         )
 
     def kernel(self) -> Kernel:
@@ -96,14 +133,16 @@ class Adaptive(Estimator):
         return Kernel(
             step,
             constants,
-            STATE,
+            _state(self.ways()) if self.wide else STATE,
             (*OUTPUTS, HEALTH_OUTPUT, *OWN_OUTPUTS),
             commands=(Command(mark_full, MARK_FULL),),
             finds_swaps=True,
+            needs_given=True,
+            macros=self.macros(),
         )
 
 
-@jit
+@part
 def sense(learner: Learner, state: State, sample: Sample) -> Interval:
     """Take a sample into the means. Returns what an update would now cover."""
     is_first = state.has_started == 0
@@ -115,45 +154,68 @@ def sense(learner: Learner, state: State, sample: Sample) -> Interval:
     counted_s = sample.counted_s * state.has_started
     # After a gap the filter takes the sample as it is, under whatever load.
     share = 1.0 if is_gap else share
-    learning.gather(learner, state.learner, sample.voltage_v, sample.current_a, counted_s, share)
+    ln.gather(learner, state.learner, sample.voltage_v, sample.current_a, counted_s, share)
     elapsed_s, is_given = state.since_update_ms / 1000, state.stage == GIVEN
     return Interval(elapsed_s, state.counted_s, sample.temperature_c, is_gap, is_first, is_given)
 
 
-@jit
+@part
+def _empty_percent(
+    constants: Constants, variation: Variation | None, state: State, temperature_c: float
+) -> float:
+    if variation is None:
+        return time_left.empty_percent(constants.battery, state, temperature_c)
+    net, per_a = constants.learner.net, constants.learner.c_rate_per_a
+    load, peak = max(state.load_a, 0.0) * per_a, state.peak_a * per_a
+    return voltage.empty_percent(variation, net, state.learner, temperature_c, load, peak)
+
+
+@part
+def _shortfall_percent(wide: Wide | None, state: State, sample: Sample) -> float:
+    """For the display, which this also lets settle."""
+    own = state.learner
+    if wide is None:
+        return float(own.shortfall_percent)
+    if is_settling(own):
+        display.settle(state, sample)
+    return float(own.shortfall_percent + display.TYPICAL_SHORTFALL_PERCENT)
+
+
+@part
 def _report(constants: Constants, state: State, sample: Sample) -> None:
     """The outputs that change only at an update."""
     learner, own = constants.learner, state.learner
-    state.uncertainty_percent = learning.band_percent(learner, own)
+    state.uncertainty_percent = ln.band_percent(learner, own)
     state.health_percent = constants.new_health_percent * own.capacity_share
     state.cycle_count, state.count_gain_error = own.cycles, own.estimate[GAIN_ERROR]
     windows.average(state)
-    time_left.forecast(
-        constants.battery, state, sample.temperature_c, sample.current_a, own.shortfall_percent
+    time_left.follow_load(constants.battery, state, sample.current_a)
+    state.empty_percent = _empty_percent(
+        constants, learner.net.variation, state, sample.temperature_c
     )
-    if not learning.is_a_load(own, state.load_a * learner.c_rate_per_a, is_steady(state)):
+    time_left.times(constants.battery, state, sample.temperature_c, own.shortfall_percent)
+    if not ln.is_a_load(own, state.load_a * learner.c_rate_per_a, is_steady(state)):
         state.time_to_empty_s = time_left.ABSENT
     usable = max(state.charge_percent - max(state.empty_percent, state.cut_off_percent), 0.0)
     state.remaining_mah = usable * constants.mah_per_percent / (1 + state.count_gain_error)
 
 
-@jit
-def step(constants: Constants, state: State, sample: Sample, given: Floats | None = None) -> bool:
-    """Whether the filter was updated. A row of `given` is then exchanged with the network."""
+@part
+def step(constants: Constants, state: State, sample: Sample, given: Floats) -> bool:
+    """Whether the filter was updated. Any row of `given` is then exchanged with the network."""
     learner, own, is_start = constants.learner, state.learner, state.stage != RUNNING
     if state.stage == GIVEN:
-        learning.set_soc(learner, own, state.soc_percent)
+        ln.set_soc(learner, own, state.soc_percent)
     interval, due = sense(learner, state, sample), windows.is_due(state)
     if due:
         is_start |= learning.update(learner, own, interval, given)
-    state.charge_percent = learning.charge_percent(own)
+    state.charge_percent = ln.charge_percent(own)
     if due:
         _report(constants, state, sample)
         windows.restart(state)
-    display.show(
-        constants.battery, state, sample, sample.current_a, is_start, own.shortfall_percent
-    )
-    state.stage, state.soc_percent = RUNNING, learning.soc_percent(learner, own)
+    shortfall_percent = _shortfall_percent(learner.wide, state, sample)
+    display.show(constants.battery, state, sample, sample.current_a, is_start, shortfall_percent)
+    state.stage, state.soc_percent = RUNNING, ln.soc_percent(learner, own)
     return due
 
 

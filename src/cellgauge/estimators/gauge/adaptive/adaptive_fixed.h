@@ -1,12 +1,8 @@
 /* The gauge that learns the cell and the board in service. The filter runs on `cg_real`, and the
  * display and the forecasts in fixed point. */
 #include "../../core/arithmetic/real_fixed.h"
-#include "../readout/display_fixed.h"
-#include "../readout/time_left_fixed.h"
 #include "learning.h"
-
-#define CG_REAL_POINT 16777216.0f
-#define CG_REAL_WHOLE 1073741824.0f
+#include "units_fixed.h"
 
 typedef struct {
     cg_learner learner;
@@ -14,21 +10,6 @@ typedef struct {
     cg_real new_health_percent;
     cg_real mah_per_percent;
 } cg_fx_adaptive;
-
-static inline cg_real cg_fx_seconds_of(uint32_t ms)
-{
-    return CG_DIV(cg_real_pack(ms, 0, 0), 1000.0f);
-}
-
-static inline int32_t cg_fx_points(cg_real percent)
-{
-    return cg_real_in_steps(percent, CG_REAL_POINT);
-}
-
-static inline cg_real cg_fx_percent(int32_t points)
-{
-    return cg_real_pack(cg_distance(points, 0), -24, points);
-}
 
 /* The outputs that change only at an update. */
 static inline void cg_fx_adaptive_report(const cg_fx_adaptive *gauge, cg_adaptive_state *state,
@@ -46,8 +27,15 @@ static inline void cg_fx_adaptive_report(const cg_fx_adaptive *gauge, cg_adaptiv
     state->count_gain_error = cg_real_in_steps(own->estimate[CG_GAIN_ERROR], CG_REAL_WHOLE);
     cg_fx_average(state, tick_ms, NULL);
     cg_fx_place_temperature(&gauge->battery, in, &temperature);
+#if CG_SET_TYPICAL
+    cg_fx_follow_load(&gauge->battery, state, tick_ms, in->current_ua);
+    cg_fx_find_empty(&gauge->learner.net, state, in, CG_MUL(gauge->learner.c_rate_per_a, 1e-6f));
+    cg_fx_times_left(&gauge->battery, state, &temperature, cg_fx_capacity(state),
+                     cg_fx_points(own->shortfall_percent));
+#else
     cg_fx_forecast(&gauge->battery, state, &temperature, tick_ms, cg_fx_capacity(state),
                    in->current_ua, cg_fx_points(own->shortfall_percent));
+#endif
     if (!cg_is_a_load(&gauge->learner, own, cg_real_of(state->load_ua.rounded, 1e-6f),
                       cg_fx_is_steady(state))) {
         state->seconds_to_empty = CG_ABSENT;
@@ -91,8 +79,16 @@ static inline void cg_fx_adaptive_step(const cg_fx_adaptive *gauge, cg_adaptive_
         cg_fx_adaptive_report(gauge, state, in, tick_ms);
         cg_fx_restart(state);
     }
+#if CG_SET_TYPICAL
+    if (cg_is_settling(own)) {
+        cg_fx_settle(state, in);
+    }
+    cg_fx_show(&gauge->battery, state, in, in->current_ua, is_start,
+               cg_fx_points(own->shortfall_percent) + CG_TYPICAL_SHORTFALL);
+#else
     cg_fx_show(&gauge->battery, state, in, in->current_ua, is_start,
                cg_fx_points(own->shortfall_percent));
+#endif
     state->stage = CG_RUNNING;
     state->soc = cg_fx_points(cg_learnt_soc_percent(&gauge->learner, own));
 }

@@ -7,11 +7,13 @@ from typing import NamedTuple
 from cellgauge.estimators.core.arithmetic.reals import real, real_constants, real_state
 from cellgauge.estimators.core.kernel import FixedKernel
 from cellgauge.estimators.core.samples import Limits
-from cellgauge.estimators.core.state import Slot
+from cellgauge.estimators.core.state import Slot, StateTable
 from cellgauge.estimators.gauge.adaptive.adaptive import Adaptive
-from cellgauge.estimators.gauge.adaptive.learning import LEARNER, Learner
+from cellgauge.estimators.gauge.adaptive.learner import LEARNER, Learner, with_unknowns
+from cellgauge.estimators.gauge.adaptive.unknowns import UNKNOWNS
 from cellgauge.estimators.gauge.readout.battery_fixed import FixedBattery, convert_battery
 from cellgauge.estimators.gauge.state import FIXED_READOUT_STATE
+from cellgauge.estimators.gauge.windows import OVER_400_S, OVER_2000_S, WINDOWS
 
 STATE = FIXED_READOUT_STATE.plus(
     "adaptive",
@@ -24,6 +26,19 @@ STATE = FIXED_READOUT_STATE.plus(
         of=real_state(LEARNER),
     ),
 )
+
+
+def _state(ways: int) -> StateTable:
+    """As in floats. To fit 512 bytes, the record also leaves out fractions of a µV and of a µA."""
+    fractions = tuple(range(1, 2 * WINDOWS, 2))
+    table = STATE.changed("learner", of=real_state(with_unknowns(UNKNOWNS + ways)))
+    for name in ("charge_percent", "count_gain_error", "out_of_range"):
+        table = table.changed(name, kept=False)
+    return (
+        table.changed("mean_uv", unsaved=(*fractions, 2 * OVER_400_S, 2 * OVER_2000_S))
+        .changed("mean_ua", unsaved=fractions)
+        .changed("load_ua", unsaved=(1,))
+    )
 
 
 class Constants(NamedTuple):
@@ -41,4 +56,5 @@ def convert(gauge: Adaptive, limits: Limits) -> FixedKernel:
         real(floats.new_health_percent),
         real(floats.mah_per_percent),
     )
-    return FixedKernel(constants, STATE, by_rms=True)
+    state = _state(gauge.ways()) if gauge.wide else STATE
+    return FixedKernel(constants, state, by_rms=True, macros=gauge.macros())

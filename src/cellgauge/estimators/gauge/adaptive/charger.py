@@ -7,8 +7,10 @@ from cellgauge.estimators.core.kernel import clamp
 from cellgauge.estimators.core.state import Slot, State
 from cellgauge.estimators.gauge.adaptive.noise import Spreads
 from cellgauge.estimators.gauge.adaptive.unknowns import CHARGE, observe
+from cellgauge.estimators.gauge.adaptive.voltage_net import MINUTE_LAG
+from cellgauge.estimators.gauge.adaptive.wide import Wide
 from cellgauge.estimators.gauge.readout.display import MOST_SHORTFALL_PERCENT
-from cellgauge.jit import jit
+from cellgauge.jit import part
 
 # The tail of a charge: the current is below this and half its peak, and the voltage is within this
 # share of its highest. A solar panel at dusk loses both.
@@ -29,38 +31,41 @@ SLOTS = (
 )
 
 
-@jit
+@part
 def _still_to_come(spreads: Spreads, c_rate: float) -> float:
     return TAIL_PERCENT * max(c_rate - TAPERED_RATIO * spreads.taper_c_rate, 0.0)
 
 
-@jit
-def _is_standard(spreads: Spreads, voltage_v: float) -> bool:
-    return abs(voltage_v - spreads.top_v) < spreads.charger_error_v
-
-
-@jit
+@part
 def _ends_at(state: State, charge_percent: float) -> None:
     state.shortfall_percent = clamp(100 - charge_percent, 0.0, MOST_SHORTFALL_PERCENT)
 
 
-@jit
+@part
 def _forget_charge(state: State) -> None:
     state.charging_s = state.peak_c_rate = state.peak_v = state.tail_c_rate = 0.0
 
 
-@jit
+@part
 def end(spreads: Spreads, state: State, voltage_v: float, c_rate: float) -> None:
     """A charge has ended at this current. At the data sheet's voltage that tells the charge."""
-    if _is_standard(spreads, voltage_v):
+    if voltage_v > spreads.least_full_v:
         missing = _still_to_come(spreads, c_rate)
         observe(state, CHARGE, 100 - missing, spreads.full_percent**2 + (missing / 2) ** 2)
     _ends_at(state, state.estimate[CHARGE])
     _forget_charge(state)
 
 
-@jit
-def watch(spreads: Spreads, state: State, c_rate: float, elapsed_s: float) -> None:
+@part
+def _held_v(spreads: Spreads, wide: Wide | None, state: State) -> float:
+    """Behind wires the voltage sinks as a charge tapers. A wide filter needs that end too."""
+    return float(state.peak_v if wide is None else min(state.peak_v, spreads.top_v))
+
+
+@part
+def watch(
+    spreads: Spreads, wide: Wide | None, state: State, c_rate: float, elapsed_s: float
+) -> None:
     """At each update, before its charge is counted."""
     tapered = max(TAPERED_RATIO * spreads.taper_c_rate, state.tail_c_rate / 2)
     if state.tail_c_rate > 0 and c_rate < tapered:
@@ -71,13 +76,14 @@ def watch(spreads: Spreads, state: State, c_rate: float, elapsed_s: float) -> No
     state.charging_s = min(state.charging_s + elapsed_s, LEAST_CHARGE_S)
     state.peak_c_rate = max(state.peak_c_rate, c_rate)
     state.peak_v = max(state.peak_v, state.mean_v)
+    # A mean in which a charge is broken off is small too, but the minute's is not.
     is_tail = (
         state.charging_s >= LEAST_CHARGE_S
-        and state.mean_v > (1 - HELD_SHARE) * state.peak_v
-        and c_rate < min(MOST_TAIL_C_RATE, state.peak_c_rate / 2)
+        and state.mean_v > (1 - HELD_SHARE) * _held_v(spreads, wide, state)
+        and c_rate + state.terms[MINUTE_LAG] < min(2 * MOST_TAIL_C_RATE, state.peak_c_rate)
     )
     state.tail_c_rate = c_rate if is_tail else 0.0
-    if is_tail and not _is_standard(spreads, state.peak_v):
+    if is_tail and state.peak_v <= spreads.least_full_v:
         _ends_at(state, state.estimate[CHARGE] + _still_to_come(spreads, c_rate))
     else:
         _ends_at(state, max(state.estimate[CHARGE], 100 - state.shortfall_percent))

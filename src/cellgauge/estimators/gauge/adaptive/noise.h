@@ -8,7 +8,7 @@ typedef struct {
     const cg_real *unknowns;
     cg_real rested_offset_variance;
     cg_real top_v;
-    cg_real charger_error_v;
+    cg_real least_full_v;
     cg_real taper_c_rate;
     cg_real noise_v;
     cg_real noise_share;
@@ -34,3 +34,14 @@ typedef struct {
     cg_real band_percent;
     cg_real band_share;
 } cg_spreads;
+
+/* And where the model is of a typical cell, the file's `wide`. */
+typedef struct {
+    cg_real full_v;
+    cg_real full_share;
+    cg_real start_v;
+    cg_real start_share;
+    cg_real start_load_share;
+    cg_real knee_percent;
+    cg_real bend_share;
+} cg_wide_priors;

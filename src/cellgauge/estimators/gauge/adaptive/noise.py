@@ -36,7 +36,7 @@ class Spreads(NamedTuple):
     unknowns: Floats
     rested_offset_variance: float
     top_v: float
-    charger_error_v: float
+    least_full_v: float
     taper_c_rate: float
     noise_v: float
     noise_share: float
@@ -168,6 +168,6 @@ class Tolerances(Record):
             unknowns=table(unknowns),
             rested_offset_variance=(self.rested_offset * offset) ** 2,
             top_v=top_v,
-            charger_error_v=(CHARGER_ERROR + adc) * top_v,
+            least_full_v=(1 - CHARGER_ERROR - adc) * top_v,
             taper_c_rate=cell.taper_current_a / capacity_ah,
         )

@@ -9,9 +9,10 @@ enum {
     CG_VOLTAGE_GAIN, /* the ADC's error, as a share */
     CG_MODEL_ERROR,  /* the slow one, in standard deviations */
     CG_LAG,          /* the slowest, which a start does not know */
-    CG_UNKNOWNS
+    CG_FIRST_WAY     /* in which this cell differs from a typical one */
 };
 
+#define CG_UNKNOWNS (CG_FIRST_WAY + CG_SET_WAYS)
 #define CG_MOST_VOLTAGE_WITHHELD 0.91f
 
 static inline cg_real cg_square(cg_real a) { return CG_MUL(a, a); }
@@ -69,7 +70,11 @@ CG_ONE_COPY cg_real cg_withheld(int unknown, cg_real shallowness)
     if (unknown == CG_VOLTAGE_GAIN) {
         return CG_MUL(shallowness, CG_MOST_VOLTAGE_WITHHELD);
     }
+#if CG_SET_WAYS
+    return unknown == CG_GAIN_ERROR || unknown >= CG_FIRST_WAY ? shallowness : 0.0f;
+#else
     return unknown == CG_GAIN_ERROR ? shallowness : 0.0f;
+#endif
 }
 
 /* The variance of a measurement with these `slopes`. Its covariances go to `with_measured`. */
@@ -90,8 +95,8 @@ CG_ONE_COPY cg_real cg_project(cg_learner_state *state, cg_real variance)
 }
 
 /* Move the estimate by `step`, which is the innovation over its variance. Shallow cycles repeat the
- * same errors of the model, which would pass for a capacity or a gain. So those two take only a
- * part of their correction, as in Schmidt's filter. */
+ * same errors of the model, which would pass for a capacity or a gain. So those, and the ways, take
+ * only a part of their correction, as in Schmidt's filter. */
 CG_ONE_COPY void cg_shift(cg_learner_state *state, cg_real step, cg_real shallowness)
 {
     int unknown;

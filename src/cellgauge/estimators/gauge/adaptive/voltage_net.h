@@ -11,6 +11,15 @@ enum { CG_CURRENT, CG_FLATTENED, CG_FAST_LAG, CG_MINUTE_LAG, CG_SLOW_LAG, CG_HYS
 #define CG_NEAR_EMPTY_PERCENT 12.0f
 #define CG_MOST_EXPONENT 12.0f
 
+/* For the model of a typical cell. */
+typedef struct {
+    const cg_real *ways;
+    cg_real cold_loss;
+    cg_real load_loss;
+    cg_real empty_v;
+    cg_real peak_share;
+} cg_variation;
+
 typedef struct {
     int knots;
     const cg_real *soc_percent;
@@ -18,6 +27,9 @@ typedef struct {
     int hidden;
     const cg_real *neurons; /* per neuron: a weight per input, the bias, a weight per term */
     const cg_real *biases;
+#if CG_SET_TYPICAL
+    cg_variation variation;
+#endif
 } cg_voltage_net;
 
 static inline cg_real cg_flattened(cg_real c_rate)
@@ -75,7 +87,9 @@ static inline void cg_evaluate_voltage_net(const cg_voltage_net *net, cg_learner
     }
 }
 
-static inline cg_real cg_open_circuit_v(const cg_voltage_net *net, cg_real soc_percent)
+/* `voltages_v` has a value for each knot of the OCV. */
+static inline cg_real cg_along_curve(const cg_voltage_net *net, const cg_real *voltages_v,
+                                     cg_real soc_percent)
 {
     cg_real low, share, voltage_v;
     int upper = 1;
@@ -85,7 +99,7 @@ static inline cg_real cg_open_circuit_v(const cg_voltage_net *net, cg_real soc_p
     }
     low = CG_READ(net->soc_percent, upper - 1);
     share = CG_DIV(CG_SUB(soc_percent, low), CG_SUB(CG_READ(net->soc_percent, upper), low));
-    voltage_v = CG_READ(net->ocv_v, upper - 1);
-    cg_approach(&voltage_v, CG_READ(net->ocv_v, upper), CG_CLAMP(share, 0.0f, 1.0f));
+    voltage_v = CG_READ(voltages_v, upper - 1);
+    cg_approach(&voltage_v, CG_READ(voltages_v, upper), CG_CLAMP(share, 0.0f, 1.0f));
     return voltage_v;
 }

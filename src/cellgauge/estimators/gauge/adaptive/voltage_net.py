@@ -15,7 +15,8 @@ from pydantic import Field, model_validator
 from cellgauge.arrays import Floats
 from cellgauge.estimators.cell.ocv import Ocv, interpolate
 from cellgauge.estimators.core.kernel import clamp, table
-from cellgauge.jit import jit
+from cellgauge.estimators.gauge.readout.battery import DisplayAndForecast
+from cellgauge.jit import part
 from cellgauge.schema import Record
 
 CURRENT, FLATTENED, FAST_LAG, MINUTE_LAG, SLOW_LAG, HYSTERESIS, TERMS = range(7)
@@ -33,7 +34,35 @@ MOST_HIDDEN = 64
 # The range of the C's exponential.
 MOST_EXPONENT = 12.0
 
+ROOM_C, CHILL_SPAN_C = 25.0, 40.0
+# A way's row: the share of the drop under load, that for each degree below room temperature, and
+# then a voltage for each knot of the OCV.
+DROP_SHARE, COLD_DROP_SHARE, BENDS = range(3)
+# With more, the saved record would not fit 512 bytes.
+MOST_WAYS = 3
+
 Weight = Annotated[float, Field(ge=-1e3, le=1e3)]
+
+
+class Variation(NamedTuple):
+    """`TypicalCell` as the step reads it, with the voltage and the load at which it is empty."""
+
+    ways: Floats
+    cold_loss: float
+    load_loss: float
+    empty_v: float
+    peak_share: float
+
+
+class TypicalCell(Record):
+    """What a model of a typical cell has, beyond one that was fitted to this cell."""
+
+    cold_loss: float = Field(ge=-1, le=1)
+    load_loss: float = Field(ge=-10, le=10)
+    """The model is read at a depth that is greater by cold_loss · (c² − 1) + load_loss · c · load,
+    where c = exp((25 − T) / 40). So a discharge ends sooner in the cold, and under load."""
+    ways: tuple[tuple[Weight, ...], ...] = Field(default=(), max_length=MOST_WAYS)
+    """One standard deviation of each way in which this cell may differ. The filter learns them."""
 
 
 class Net(NamedTuple):
@@ -45,12 +74,14 @@ class Net(NamedTuple):
     hidden: int
     neurons: Floats
     biases: Floats
+    variation: Variation | None
 
 
 class VoltageNet(Record):
     ocv: Ocv
     neurons: tuple[tuple[Weight, ...], ...] = Field(min_length=1, max_length=MOST_HIDDEN)
     biases: tuple[Weight, ...] = Field(min_length=TERMS, max_length=TERMS)
+    typical: TypicalCell | None = None
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
@@ -58,22 +89,33 @@ class VoltageNet(Record):
             raise ValueError(f"each of `neurons` must have {WIDTH + 1 + TERMS} numbers.")
         if self.ocv.polynomial:
             raise ValueError("`ocv` must be a table. Remove its `polynomial`.")
+        width = BENDS + len(self.ocv.soc_percent)
+        if self.typical and any(len(row) != width for row in self.typical.ways):
+            raise ValueError(f"each of `typical.ways` must have {width} numbers.")
         return self
 
     def parameter_count(self) -> int:
         return self.ocv.parameter_count() + int(np.size(self.neurons)) + TERMS
 
-    def net(self) -> Net:
+    def net(self, readout: DisplayAndForecast) -> Net:
         curve, weights = self.ocv.curve(), (table(self.neurons), table(self.biases))
-        return Net(curve.size, curve.soc_percent, curve.values, len(self.neurons), *weights)
+        variation = None
+        if own := self.typical:
+            empty_v = readout.cell.voltage_min_v + readout.reserve_share * readout.cell.window_v
+            variation = Variation(
+                table(own.ways), own.cold_loss, own.load_loss, empty_v, readout.peak_share
+            )
+        return Net(
+            curve.size, curve.soc_percent, curve.values, len(self.neurons), *weights, variation
+        )
 
 
-@jit
+@part
 def flattened(c_rate: float) -> float:
     return c_rate * FLATTENING_C_RATE / (FLATTENING_C_RATE + abs(c_rate))
 
 
-@jit
+@part
 def follow(terms: Floats, c_rate: float, elapsed_s: float, moved_percent: float) -> None:
     """Move the lags towards a mean current, and the hysteresis towards its side."""
     for index, lag_s in enumerate(LAGS_S):
@@ -85,18 +127,18 @@ def follow(terms: Floats, c_rate: float, elapsed_s: float, moved_percent: float)
     )
 
 
-@jit
+@part
 def inputs_at(soc_percent: float, temperature_c: float, terms: Floats) -> tuple[float, ...]:
     near_empty = math.exp(-soc_percent / NEAR_EMPTY_PERCENT)
     return soc_percent, temperature_c, near_empty, terms[MINUTE_LAG], terms[SLOW_LAG]
 
 
-@jit
+@part
 def _exp(exponent: float) -> float:
     return math.exp(clamp(exponent, -MOST_EXPONENT, MOST_EXPONENT))
 
 
-@jit
+@part
 def evaluate(net: Net, inputs: tuple[float, ...], resistances: Floats) -> None:
     for term in range(TERMS):
         resistances[term] = net.biases[term]
@@ -112,6 +154,6 @@ def evaluate(net: Net, inputs: tuple[float, ...], resistances: Floats) -> None:
         resistances[term] = _exp(resistances[term])
 
 
-@jit
+@part
 def open_circuit_v(net: Net, soc_percent: float) -> float:
     return interpolate(net.soc_percent, net.ocv_v, net.knots, soc_percent)

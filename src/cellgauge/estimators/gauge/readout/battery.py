@@ -17,7 +17,7 @@ from cellgauge.estimators.core.kernel import table
 from cellgauge.estimators.core.samples import SENSORS, Sensor, between_steps
 from cellgauge.estimators.core.state import State
 from cellgauge.estimators.gauge.windows import OVER_60_S
-from cellgauge.jit import jit
+from cellgauge.jit import part
 from cellgauge.schema import Record
 
 # Close together at the bottom, where a discharge ends.
@@ -112,7 +112,7 @@ class DisplayAndForecast(Record):
         )
 
 
-@jit
+@part
 def ohms_at(battery: Battery, temperature_c: float, knot: int) -> tuple[float, float]:
     """The quick and the lasting resistance."""
     cold, warm, share = place(battery.temperature_c, battery.temperature_size, temperature_c)
@@ -123,12 +123,12 @@ def ohms_at(battery: Battery, temperature_c: float, knot: int) -> tuple[float, f
     return low[0] + share * (high[0] - low[0]), low[1] + share * (high[1] - low[1])
 
 
-@jit
+@part
 def is_steady(state: State) -> bool:
     return bool(state.steady_s >= LEAST_STEADY_S)
 
 
-@jit
+@part
 def is_charging(battery: Battery, state: State) -> bool:
     held = (
         state.mean_v[OVER_60_S] > battery.full_v and state.mean_a[OVER_60_S] > battery.taper_a / 2

@@ -7,6 +7,7 @@
 #define CG_MOST_SHORTFALL_PERCENT 40.0f
 #define CG_NEARLY_EMPTY_PERCENT 5.0f
 #define CG_FULL_PERCENT 98.5f
+#define CG_TYPICAL_SHORTFALL_PERCENT (-1.2f)
 #define CG_DISPLAY_PERCENT_PER_S 0.25f
 #define CG_POINTS_PER_HEADROOM 1.5f
 
@@ -66,6 +67,13 @@ static inline void cg_show(const cg_battery *battery, cg_readout_state *state, c
     state->display_soc_percent =
         cg_clamp(goal, state->display_soc_percent - reach, state->display_soc_percent + reach);
     state->out_of_range = is_inside ? 0.0f : 1.0f;
+}
+
+/* Before cg_show, which takes back what is too much: a first guess need not stay too low. */
+static inline void cg_settle(cg_readout_state *state, const cg_input *in)
+{
+    state->display_soc_percent = cg_min(
+        state->display_soc_percent + CG_DISPLAY_PERCENT_PER_S / 2.0f * in->elapsed_s, 100.0f);
 }
 
 static inline void cg_show_full(cg_readout_state *state)

@@ -12,10 +12,12 @@ from cellgauge.estimators.gauge.readout.battery import (
     is_steady,
 )
 from cellgauge.estimators.gauge.windows import OVER_60_S, OVER_400_S
-from cellgauge.jit import jit
+from cellgauge.jit import part
 
 # The display shows 100 from here, since a charger stops a little short of the label's 100.
 FULL_PERCENT = 98.5
+# The 100 of a typical cell is where its charger stops, so it needs less of that margin.
+TYPICAL_SHORTFALL_PERCENT = -1.2
 # Faster than a discharge at 8C, and too slow to be seen as a jump.
 DISPLAY_PERCENT_PER_S = 0.25
 # At rest the display rises to within this of its goal: enough to mend a bad start, not to wander.
@@ -30,7 +32,7 @@ MOST_SHORTFALL_PERCENT = 40.0
 LEAST_CUT_OFF_PERCENT = 0.01
 
 
-@jit
+@part
 def _ceiling(battery: Battery, state: State, current_a: float, goal: float) -> float:
     """How high the display may rise. Braking, or a pause in a drive, is still a discharge."""
     recent_a = state.mean_a[OVER_60_S] if is_steady(state) else state.mean_a[OVER_400_S]
@@ -41,7 +43,7 @@ def _ceiling(battery: Battery, state: State, current_a: float, goal: float) -> f
     return 0.0 if state.cut_off_percent > 0 else goal - REST_LAG_PERCENT
 
 
-@jit
+@part
 def show(
     battery: Battery,
     state: State,
@@ -79,6 +81,13 @@ def show(
             state.out_of_range = 1.0
 
 
-@jit
+@part
+def settle(state: State, sample: Sample) -> None:
+    """Before `show`, which takes back what is too much: a first guess need not stay too low."""
+    risen = state.display_soc_percent + DISPLAY_PERCENT_PER_S / 2 * sample.elapsed_s
+    state.display_soc_percent = min(risen, 100.0)
+
+
+@part
 def show_full(state: State) -> None:
     state.display_soc_percent, state.cut_off_percent = 100.0, 0.0

@@ -94,14 +94,12 @@ static inline float cg_seconds_to_full(const cg_battery *battery, const cg_reado
     return cg_max(steady, 0.0f) / current_a + time_constant_s * logarithm;
 }
 
-/* At each update, with its last current. The charger ends `shortfall_percent` below full. */
-static inline void cg_forecast(const cg_battery *battery, cg_readout_state *state,
-                               const cg_span *temperature, float current_a, float shortfall_percent)
+/* To empty and to full. The charger ends `shortfall_percent` below full. */
+static inline void cg_times_left(const cg_battery *battery, cg_readout_state *state,
+                                 const cg_span *temperature, float shortfall_percent)
 {
     const float per_percent = battery->coulombs_per_percent / (1.0f + state->count_gain_error);
 
-    cg_follow_load(battery, state, current_a);
-    state->empty_percent = cg_empty_percent(battery, state, temperature);
     state->time_to_empty_s = CG_ABSENT;
     state->time_to_full_s = CG_ABSENT;
     if (cg_is_charging(battery, state) && state->load_a <= 0.0f) {
@@ -116,4 +114,13 @@ static inline void cg_forecast(const cg_battery *battery, cg_readout_state *stat
 
         state->time_to_empty_s = cg_min(left / (factor * state->load_a), CG_LONGEST_S);
     }
+}
+
+/* At each update, with its last current. */
+static inline void cg_forecast(const cg_battery *battery, cg_readout_state *state,
+                               const cg_span *temperature, float current_a, float shortfall_percent)
+{
+    cg_follow_load(battery, state, current_a);
+    state->empty_percent = cg_empty_percent(battery, state, temperature);
+    cg_times_left(battery, state, temperature, shortfall_percent);
 }

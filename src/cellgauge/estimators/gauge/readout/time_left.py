@@ -21,7 +21,7 @@ from cellgauge.estimators.gauge.windows import (
     OVER_2000_S,
     share_of,
 )
-from cellgauge.jit import jit
+from cellgauge.jit import part
 
 LOAD_MEMORY_S = 3600.0
 # After a step this long the averages are out of date, and the last current is the best guess.
@@ -41,8 +41,8 @@ ABSENT = -1.0
 LONGEST_S = 1e8
 
 
-@jit
-def _follow_load(battery: Battery, state: State, current_a: float) -> None:
+@part
+def follow_load(battery: Battery, state: State, current_a: float) -> None:
     """The mean of the present discharge, which a rest, a charge or a steady load begins anew."""
     tick_s, minute_a, longer_a = (
         state.since_update_ms / 1000,
@@ -71,8 +71,8 @@ def _follow_load(battery: Battery, state: State, current_a: float) -> None:
     state.peak_a *= LOAD_MEMORY_S / (LOAD_MEMORY_S + tick_s)
 
 
-@jit
-def _empty_percent(battery: Battery, state: State, temperature_c: float) -> float:
+@part
+def empty_percent(battery: Battery, state: State, temperature_c: float) -> float:
     """Where, going down from full, the modelled voltage first meets the cut-off."""
     load_a = max(state.load_a, 0.0)
     surge_a = battery.peak_share * max(state.peak_a - load_a, 0.0)
@@ -90,7 +90,7 @@ def _empty_percent(battery: Battery, state: State, temperature_c: float) -> floa
     return 0.0
 
 
-@jit
+@part
 def _seconds_to_full(
     battery: Battery, state: State, temperature_c: float, coulombs: float
 ) -> float:
@@ -106,13 +106,9 @@ def _seconds_to_full(
     return max(steady, 0.0) / current_a + time_constant_s * logarithm
 
 
-@jit
-def forecast(
-    battery: Battery, state: State, temperature_c: float, current_a: float, shortfall_percent: float
-) -> None:
-    """At each update, with its last current. The charger ends `shortfall_percent` below full."""
-    _follow_load(battery, state, current_a)
-    state.empty_percent = _empty_percent(battery, state, temperature_c)
+@part
+def times(battery: Battery, state: State, temperature_c: float, shortfall_percent: float) -> None:
+    """To empty and to full. The charger ends `shortfall_percent` below full."""
     per_percent = battery.coulombs_per_percent / (1 + state.count_gain_error)
     state.time_to_empty_s = state.time_to_full_s = ABSENT
     if is_charging(battery, state) and state.load_a <= 0:
@@ -127,3 +123,13 @@ def forecast(
         )
         coming_a = state.load_a * (1.0 if is_steady(state) else battery.load_factor)
         state.time_to_empty_s = min(left / coming_a, LONGEST_S)
+
+
+@part
+def forecast(
+    battery: Battery, state: State, temperature_c: float, current_a: float, shortfall_percent: float
+) -> None:
+    """At each update, with its last current."""
+    follow_load(battery, state, current_a)
+    state.empty_percent = empty_percent(battery, state, temperature_c)
+    times(battery, state, temperature_c, shortfall_percent)

@@ -116,18 +116,16 @@ static inline int32_t cg_fx_seconds_to_full(const cg_fx_battery *battery,
            cg_times(time_constant_q8, 12 * (twelfth >> 8), 30);
 }
 
-/* At each update, with its last current. The charger ends `shortfall` below full, and `capacity` is
- * from cg_fx_capacity. */
-static inline void cg_fx_forecast(const cg_fx_battery *battery, cg_readout_state *state,
-                                  const cg_fx_span *temperature, uint32_t tick_ms, int32_t capacity,
-                                  int32_t current_ua, int32_t shortfall)
+/* To empty and to full. The charger ends `shortfall` below full, and `capacity` is from
+ * cg_fx_capacity. */
+static inline void cg_fx_times_left(const cg_fx_battery *battery, cg_readout_state *state,
+                                    const cg_fx_span *temperature, int32_t capacity,
+                                    int32_t shortfall)
 {
     bool filling;
     int32_t points;
     int64_t charge_uas;
 
-    cg_fx_follow_load(battery, state, tick_ms, current_ua);
-    state->empty_percent = cg_fx_empty(battery, state, temperature);
     filling = cg_fx_is_charging(battery, state) && state->load_ua.rounded <= 0;
     points = filling ? (int32_t)CG_FX_FULL - shortfall - state->charge_percent.rounded
                      : state->charge_percent.rounded -
@@ -146,4 +144,14 @@ static inline void cg_fx_forecast(const cg_fx_battery *battery, cg_readout_state
         state->seconds_to_empty =
             cg_least(cg_fx_seconds(charge_uas, state->load_ua.rounded), CG_LONGEST_S);
     }
+}
+
+/* At each update, with its last current. */
+static inline void cg_fx_forecast(const cg_fx_battery *battery, cg_readout_state *state,
+                                  const cg_fx_span *temperature, uint32_t tick_ms, int32_t capacity,
+                                  int32_t current_ua, int32_t shortfall)
+{
+    cg_fx_follow_load(battery, state, tick_ms, current_ua);
+    state->empty_percent = cg_fx_empty(battery, state, temperature);
+    cg_fx_times_left(battery, state, temperature, capacity, shortfall);
 }

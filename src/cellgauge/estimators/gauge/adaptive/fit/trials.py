@@ -17,7 +17,7 @@ from cellgauge.estimators.core.samples import readings_of, samples_of
 from cellgauge.estimators.gauge.adaptive.adaptive import Adaptive
 from cellgauge.estimators.gauge.adaptive.fit import updates as up
 from cellgauge.estimators.gauge.adaptive.fit.updates import Updates
-from cellgauge.estimators.gauge.adaptive.learning import Learner
+from cellgauge.estimators.gauge.adaptive.learner import Learner
 from cellgauge.estimators.gauge.windows import UPDATE_S
 from cellgauge.estimators.training.settings import Training
 from cellgauge.estimators.training.tuning import some_cases

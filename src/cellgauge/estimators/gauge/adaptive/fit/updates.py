@@ -10,9 +10,13 @@ from cellgauge.arrays import Floats
 from cellgauge.estimators.core.samples import Samples
 from cellgauge.estimators.core.state import State
 from cellgauge.estimators.gauge import windows
+from cellgauge.estimators.gauge.adaptive import learner as ln
 from cellgauge.estimators.gauge.adaptive import learning
 from cellgauge.estimators.gauge.adaptive.adaptive import STATE, sense
-from cellgauge.estimators.gauge.adaptive.learning import Interval, Learner
+from cellgauge.estimators.gauge.adaptive.interval import (
+    Interval,
+)
+from cellgauge.estimators.gauge.adaptive.learner import Learner
 from cellgauge.estimators.gauge.adaptive.unknowns import OFFSET
 from cellgauge.jit import jit
 
@@ -38,7 +42,7 @@ class Updates:
     def replay(self, learner: Learner) -> Floats:
         """What the gauge would give after each update, at a fraction of the cost."""
         outputs = np.empty((len(self.table), 3))
-        _replay(learner, learning.LEARNER.fresh(), self.table, outputs)
+        _replay(learner, ln.LEARNER.fresh(), self.table, outputs)
         return outputs
 
 
@@ -72,7 +76,7 @@ def _replay(learner: Learner, state: State, table: Floats, outputs: Floats) -> N
         state.moved_percent = line[MOVED] - state.estimate[OFFSET] * line[COUNTED_S] / 36
         times_s = line[ELAPSED_S], line[COUNTED_S]
         interval = Interval(*times_s, line[TEMPERATURE_C], line[IS_GAP] > 0, row == 0, False)
-        learning.update(learner, state, interval, None)
-        outputs[row, SOC] = learning.soc_percent(learner, state)
-        outputs[row, BAND] = learning.band_percent(learner, state)
+        learning.update(learner, state, interval, table[:0])
+        outputs[row, SOC] = ln.soc_percent(learner, state)
+        outputs[row, BAND] = ln.band_percent(learner, state)
         outputs[row, CAPACITY_SHARE] = state.capacity_share
