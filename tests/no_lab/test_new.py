@@ -3,7 +3,9 @@
 import json
 import re
 from importlib import resources
+from pathlib import Path
 
+import pandas as pd
 import pytest
 from bench import Bench
 from builders import needs_compiler, run_cli, snapshot
@@ -164,3 +166,14 @@ def test_only_a_few_kb_from_openly_licensed_cells_ship():
         "Apache-2.0",
     }
     assert all(cell.credit for cell in source_cells())
+
+
+def test_the_manual_gives_the_errors_that_ship():
+    manual = (Path(__file__).parents[2] / "docs" / "no-lab.md").read_text(encoding="utf-8")
+    groups = pd.DataFrame(map(dict, measured())).groupby(["family", "has_current", "has_log"])
+    assert len(groups) == 8
+    for _, own in groups:
+        figures = (
+            f"{own[n].mean():.1f} ({own[n].max():.1f})" for n in ("fresh", "midway", "learnt")
+        )
+        assert f"| {' | '.join(figures)} | {own.band_percent.mean():.0f} % |" in manual

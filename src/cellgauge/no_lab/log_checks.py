@@ -76,7 +76,7 @@ def _misfit(
     of_place += UNUSUAL_MISFIT * (
         logged.voltage_v.min() < (1 - OVER_SHARE) * sheet.chemistry.cut_offs_v[0]
     )
-    found = []
+    found: list[tuple[float, float]] = []
     for log_factor in np.log(RESISTANCE_FACTORS):
         scaled = traits.copy()
         scaled[tr.RESISTANCE][:HYSTERESIS] += log_factor

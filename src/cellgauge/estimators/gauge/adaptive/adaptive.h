@@ -21,7 +21,7 @@ static inline void cg_adaptive_report(const cg_adaptive *gauge, cg_adaptive_stat
 
     state->uncertainty_percent = cg_band_percent(&gauge->learner.spreads, own);
     state->health_percent = gauge->new_health_percent * own->capacity_share;
-    state->cycle_count = own->cycles;
+    state->cycle_count = cg_max(own->cycles, 0.0f);
     state->count_gain_error = own->estimate[CG_GAIN_ERROR];
     cg_average(state);
     cg_place_temperature(&gauge->battery, in, &temperature);

@@ -39,6 +39,7 @@ static inline void cg_sensorless_step(const cg_sensorless *gauge, cg_sensorless_
     cg_interval interval;
 
     interval.elapsed_s = state->since_update_ms / 1000.0f;
+    interval.counted_s = state->counted_s;
     interval.temperature_c = in->temperature_c;
     interval.is_first = !cg_has_started(state);
     interval.is_gap = in->counted_s < in->elapsed_s && !interval.is_first;
@@ -48,10 +49,10 @@ static inline void cg_sensorless_step(const cg_sensorless *gauge, cg_sensorless_
     }
     cg_approach(&state->mean_v[CG_OVER_10_S], in->voltage_v, share);
     cg_approach(&own->mean_v, in->voltage_v, interval.is_gap ? 1.0f : share);
-    state->charge_percent = own->estimate[CG_CHARGE];
+    state->charge_percent = cg_within_ends(own->estimate[CG_CHARGE]);
     if (cg_is_due(state)) {
         is_start = cg_infer(&gauge->net, &gauge->doubts, own, &interval) || is_start;
-        state->charge_percent = own->estimate[CG_CHARGE];
+        state->charge_percent = cg_within_ends(own->estimate[CG_CHARGE]);
         cg_sensorless_report(gauge, state, in);
         cg_restart(state);
     }

@@ -58,12 +58,13 @@ static inline void cg_fx_sensorless_step(const cg_fx_sensorless *gauge, cg_senso
     }
     cg_approach(&own->mean_v, voltage_v,
                 interval.is_gap ? 1.0f : cg_real_pack((uint32_t)share, -30, 0));
-    state->charge_percent.rounded = cg_fx_points(own->estimate[CG_CHARGE]);
+    state->charge_percent.rounded = cg_fx_points(cg_within_ends(own->estimate[CG_CHARGE]));
     if (cg_fx_is_due(state)) {
         interval.elapsed_s = cg_fx_seconds_of(tick_ms);
+        interval.counted_s = cg_fx_seconds_of((uint32_t)state->counted_ms);
         interval.temperature_c = cg_real_of(in->temperature_mdegc, 1e-3f);
         is_start = cg_infer(&gauge->net, &gauge->doubts, own, &interval) || is_start;
-        state->charge_percent.rounded = cg_fx_points(own->estimate[CG_CHARGE]);
+        state->charge_percent.rounded = cg_fx_points(cg_within_ends(own->estimate[CG_CHARGE]));
         cg_fx_sensorless_report(gauge, state, in, tick_ms);
         cg_fx_restart(state);
     }
