@@ -24,7 +24,7 @@ from cellgauge.logs.table import TIME, VOLTAGE, cell_voltage_column
 
 SWEEP_ROWS, LEAST_SWEEP_ROWS = 2000, 200
 # Some float32 steps of the voltage, and a quarter of what an export may differ by.
-NUDGE_SHARE, STABLE_POINTS = 5e-7, 0.005
+NUDGE_SHARE, STABLE_POINTS = 1e-6, 0.005
 DAY_MS = 86_400_000
 LIFE_MS, MOST_LIFE_ROWS = 21 * DAY_MS, 1_000_000
 # Of the voltage window: 50 mV on lithium-ion.
@@ -81,14 +81,17 @@ def sweeps(model: Model) -> list[Replay]:
 
 
 def _while_stable(model: Model, sweep: Replay) -> Replay:
-    """A gauge that learns can be driven to chaos by samples that no cell gives. From where a
-    float's last digits change Python's own answer, no export can be held to it."""
-    if not model.estimator.kernel().finds_swaps:
+    """Wide priors can be driven to chaos by samples that no cell gives. From where a float's last
+    digits change Python's own answer, no export can be held to it."""
+    if not model.estimator.kernel().has_wide_priors:
         return sweep
-    nudged = sweep.readings.copy()
-    nudged[:, 1] += np.rint(NUDGE_SHARE * nudged[:, 1] * (-1) ** np.arange(len(nudged))).astype(int)
-    one, other = (model.run(own, sweep.initial_soc_percent) for own in (sweep.readings, nudged))
-    stable = np.argmax(np.append(np.abs(one - other)[:, 0] > STABLE_POINTS, True))
+    rows, start_percent = np.arange(len(sweep.readings)), sweep.initial_soc_percent
+    expected, stable = model.run(sweep.readings, start_percent)[:, 0], len(rows)
+    for signs in (1, -1, (-1) ** rows, (-1) ** (rows // 7)):
+        nudged = sweep.readings.copy()
+        nudged[:, 1] += np.rint(NUDGE_SHARE * signs * nudged[:, 1]).astype(int)
+        moved = np.abs(model.run(nudged, start_percent)[:, 0] - expected) > STABLE_POINTS
+        stable = min(stable, int(np.argmax(np.append(moved, True))))
     return replace(sweep, readings=sweep.readings[: max(stable, LEAST_SWEEP_ROWS)])
 
 

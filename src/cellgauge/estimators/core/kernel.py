@@ -65,6 +65,8 @@ class Kernel:
     """After a gap the step finds a charge or a swap by itself, so no saved state is stale."""
     macros: dict[str, int] = field(default_factory=dict)
     """Each named CG_SET_…; the C that an `#if` on one rules out is not exported."""
+    has_wide_priors: bool = False
+    """It starts from a typical cell, and so is quick to change its mind."""
     needs_given: bool = False
     """The step then always gets rows, if none, and so is not compiled a second time for them."""
 

@@ -137,6 +137,7 @@ class Adaptive(Estimator):
             (*OUTPUTS, HEALTH_OUTPUT, *OWN_OUTPUTS),
             commands=(Command(mark_full, MARK_FULL),),
             finds_swaps=True,
+            has_wide_priors=self.wide is not None,
             needs_given=True,
             macros=self.macros(),
         )

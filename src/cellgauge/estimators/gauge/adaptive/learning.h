@@ -4,7 +4,9 @@
 #define CG_LONGEST_WATCHED_S 900.0f
 #define CG_LEAST_REACH_PERCENT 0.8f
 #define CG_MOST_REACH_PERCENT 12.0f
-#define CG_LEAST_SIDE_PERCENT 0.001f
+#define CG_LEAST_SIDE_PERCENT 0.5f
+#define CG_FROST_C (-1.0f)
+#define CG_FROST_SPAN_C 5.0f
 #define CG_DEEP_PERCENT 40.0f
 #define CG_DEEPENING_PERCENT 10.0f
 #define CG_MISFIT_MEMORY_S 1500.0f
@@ -116,9 +118,11 @@ static inline void cg_learn(const cg_learner *learner, cg_learner_state *state,
     int term;
 #if CG_SET_TYPICAL
     const cg_real below =
-        CG_DIV(CG_SUB(expected_v, low_v), CG_ADD(CG_SUB(charge, low), CG_LEAST_SIDE_PERCENT));
+        CG_DIV(CG_SUB(expected_v, low_v), CG_MAX(CG_SUB(charge, low), CG_LEAST_SIDE_PERCENT));
     const cg_real above =
-        CG_DIV(CG_SUB(high_v, expected_v), CG_ADD(CG_SUB(high, charge), CG_LEAST_SIDE_PERCENT));
+        CG_DIV(CG_SUB(high_v, expected_v), CG_MAX(CG_SUB(high, charge), CG_LEAST_SIDE_PERCENT));
+    /* Of the voltage under load: so much is an error where it is colder than the sources were. */
+    const cg_real frost = CG_DIV(CG_MAX(CG_SUB(CG_FROST_C, temperature_c), 0.0f), CG_FROST_SPAN_C);
 
     error_v = CG_ADD(error_v, cg_at_ends(learner, state, &slope, CG_MIN(below, above), spread));
 #endif
@@ -127,6 +131,9 @@ static inline void cg_learn(const cg_learner *learner, cg_learner_state *state,
         const cg_real size_v = CG_ABS(CG_MUL(state->resistances[term], state->terms[term]));
 
         noise_v = CG_MUL_ADD(spreads->noise_share, size_v, noise_v);
+#if CG_SET_TYPICAL
+        error_v = CG_MUL_ADD(frost, size_v, error_v);
+#endif
         if (term >= CG_MINUTE_LAG) {
             error_v = CG_MUL_ADD(spreads->error_share, size_v, error_v);
         }

@@ -51,11 +51,15 @@ from cellgauge.jit import part
 # After a longer step the battery may have been charged or swapped unseen.
 LONGEST_WATCHED_S = 900.0
 # The voltage's slope is taken across this many points each way, plus the SOC's spread.
-LEAST_REACH_PERCENT, MOST_REACH_PERCENT, LEAST_SIDE_PERCENT = 0.8, 12.0, 0.001
+LEAST_REACH_PERCENT, MOST_REACH_PERCENT = 0.8, 12.0
+# Over a narrower side, rounding would pass for a slope.
+LEAST_SIDE_PERCENT = 0.5
 # Cycles up to the first of these depths teach nothing of the capacity, and from the second all.
 SHALLOW_PERCENT, DEEP_PERCENT = 30.0, 40.0
 # The misfit is a mean over about so long. An update counts for at most so much, and so long.
 MISFIT_MEMORY_S, MOST_MISFIT, LONGEST_MISFIT_S = 1500.0, 16.0, 60.0
+# Below this, a typical cell's drop is wholly unsure for each further span.
+FROST_C, FROST_SPAN_C = -1.0, 5.0
 # Health follows the filter's capacity over this many points of deep cycles.
 HEALTH_MEMORY_PERCENT = 50.0
 
@@ -134,6 +138,12 @@ def _at_ends(
 
 
 @part
+def _frost_share(wide: Wide | None, temperature_c: float) -> float:
+    """Of the voltage under load: so much is an error where it is colder than the sources were."""
+    return 0.0 if wide is None else max(FROST_C - temperature_c, 0.0) / FROST_SPAN_C
+
+
+@part
 def _correct(learner: Learner, state: State, interval: Interval, given: Floats) -> None:
     temperature_c, watched_s = interval.temperature_c, min(interval.elapsed_s, LONGEST_MISFIT_S)
     net, spreads, estimate, slopes = learner.net, learner.spreads, state.estimate, state.slopes
@@ -150,8 +160,8 @@ def _correct(learner: Learner, state: State, interval: Interval, given: Floats) 
         expected_v = voltage.expected_v(net, state, percent, temperature_c)
     slope = max(high_v - low_v, 0.0) / (high - low)
     sides = (
-        (expected_v - low_v) / (charge - low + LEAST_SIDE_PERCENT),
-        (high_v - expected_v) / (high - charge + LEAST_SIDE_PERCENT),
+        (expected_v - low_v) / max(charge - low, LEAST_SIDE_PERCENT),
+        (high_v - expected_v) / max(high - charge, LEAST_SIDE_PERCENT),
     )
     slope, bend_v = _at_ends(learner.wide, net, state, slope, min(sides))
 
@@ -162,6 +172,7 @@ def _correct(learner: Learner, state: State, interval: Interval, given: Floats) 
         quick_v_per_c += resistances[term] if term < SLOW_LAG else 0.0
     points = spreads.error_percent + spreads.empty_error_percent * (1 - charge / 100) ** 4
     error_v = spreads.error_v + spreads.error_share * slow_v + points * slope + bend_v
+    error_v += _frost_share(learner.wide, temperature_c) * load_v
     expected_v += error_v * estimate[MODEL_ERROR]
     scale = 1 + estimate[POLARISATION]
     slopes[CHARGE], slopes[OFFSET], slopes[GAIN_ERROR] = (

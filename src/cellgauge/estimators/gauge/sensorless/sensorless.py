@@ -102,7 +102,9 @@ class Sensorless(Estimator):
         doubts = Doubts(**own | {name: cells * own[name] for name in own if name.endswith("_v")})
         battery, capacity_ah = self.readout.battery(self.cell_model), self.cell_model.capacity.ah
         constants = Constants(self.network.net(self.readout), doubts, battery, capacity_ah)
-        return Kernel(step, constants, STATE, OUTPUTS, finds_swaps=True, macros=MACROS)
+        return Kernel(
+            step, constants, STATE, OUTPUTS, finds_swaps=True, macros=MACROS, has_wide_priors=True
+        )
 
 
 @part
