@@ -28,7 +28,15 @@ needs_builder = pytest.mark.skipif(
 
 MOCKS = Path(__file__).with_name("arduino")
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "models"
+PLAIN = load_model(FIXTURES / "voltage_gauge.json")
 MODELS = {
+    "ina219": load_model(FIXTURES / "adaptive.json"),
+    "divider": PLAIN.model_copy(
+        update={"estimator": PLAIN.estimator.model_copy(update={"learns": True})}
+    ),
+}
+# Those of `cellgauge new` are built for the Uno.
+FROM_NEW = {
     "ina219": load_model(FIXTURES / "data_sheet.json"),
     "divider": load_model(FIXTURES / "sensorless.json"),
 }
@@ -38,7 +46,7 @@ BOARD = {"SHUNT_OHM": 0.02, "DIVIDER": 100 / (390 + 100)}
 UNO_FLASH_BYTES, UNO_RAM_BYTES = 32_256, 2048
 # The test in simavr shows that the sketches need less.
 STACK_BYTES = 400
-# In their first minutes these gauges settle, by so many points a second.
+# In their first minutes those of `new` settle, by so many points a second.
 SETTLING = 0.125
 SOC, BAND = "Display SOC / %", "Uncertainty / %"
 RESTORED, COLD = "# Restored the saved state.", "# No saved state. Starting cold."
@@ -90,7 +98,7 @@ def for_avr(tmp_path_factory):
             command += ["-hardware", f"/usr/share/{hardware}"]
         # Debian's core needs this macro, which its compiler does not give to C++.
         command += ["-tools", "/usr/bin", "-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=9"]
-        command += ["-build-path", built, sketch_of(MODELS[variant], folder, edits)]
+        command += ["-build-path", built, sketch_of(FROM_NEW[variant], folder, edits)]
         said = subprocess.check_output(command, text=True)
         return built / "FuelGauge.ino.elf", *map(int, re.findall(r"uses? (\d+) bytes", said))
 
@@ -142,7 +150,7 @@ def test_only_a_gauge_that_finds_swaps_gets_a_sketch(tmp_path):
     bundle.export(MODELS["divider"], tmp_path / "learns", {})
     bundle.export(model_of(paper_network()), tmp_path / "network", {})
     folder = tmp_path / "learns" / "arduino" / "FuelGauge"
-    sources = {"sensorless.c", "sensorless.h"}
+    sources = {"voltage_gauge.c", "voltage_gauge.h"}
     assert {path.name for path in folder.iterdir()} == {"FuelGauge.ino", *sources}
     for name in sources:
         assert (folder / name).read_bytes() == (tmp_path / "learns" / "c" / name).read_bytes()
@@ -233,7 +241,7 @@ def test_the_state_outlives_a_restart_whose_first_samples_fail(variant, core, on
     after = run(program, tmp_path, steady(3, is_connected=False) + battery[-1:])
     assert (before.messages[-1], after.messages[-1]) == (COLD, RESTORED)
     saved = before.rows.iloc[59]
-    assert after.rows[SOC][0] == pytest.approx(saved[SOC], abs=4 * SETTLING + 0.02)
+    assert after.rows[SOC][0] == pytest.approx(saved[SOC], abs=0.2)
     assert after.rows[BAND][0] == pytest.approx(saved[BAND], abs=0.6)
     assert before.rows[BAND][0] > saved[BAND] + 0.6, "a cold start would pass too"
 

@@ -158,7 +158,6 @@ def test_each_chemistry_takes_its_own_log(chemistry, has_current):
         (("nmc", 14), ("nmc", 13), "--chemistry nmc --series 14"),
         (("lfp", 4), ("lead-acid", 1), "--chemistry lfp --series 4"),
         (("lead-acid", 1), ("lfp", 3), "--chemistry lead-acid --series 1"),
-        (("lipo", 3), ("lead-acid", 1), "--chemistry li-ion --series 3"),
     ],
 )
 @pytest.mark.parametrize("has_current", [True, False])
@@ -187,3 +186,8 @@ def test_a_log_of_another_battery_is_refused_with_the_flags_that_suit_it(
 def test_a_log_that_cannot_serve_is_refused_with_the_reason(log, has_current, message):
     with pytest.raises(InputError, match=f"^log.csv: .*{message}"):
         evidence_of({"log.csv": log()}, has_current=has_current)
+
+
+def test_with_its_current_three_lipo_cells_are_told_from_a_lead_acid_block():
+    with pytest.raises(InputError, match="--chemistry li-ion --series 3"):
+        evidence_of({"log.csv": typical_log("lipo", 3)}, data_sheet("lead-acid", 2.0))

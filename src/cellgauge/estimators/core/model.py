@@ -92,9 +92,9 @@ class Provenance(Record):
     data_sha256: str = ""
     validation: dict[str, Errors] = Field(default_factory=dict)
     """By scenario."""
+    expectations: Expectations | None = None
     findings: dict[str, Any] = Field(default_factory=dict)
     curves: dict[str, tuple[float, ...]] = Field(default_factory=dict)
-    expectations: Expectations | None = None
 
 
 class Model(Record):

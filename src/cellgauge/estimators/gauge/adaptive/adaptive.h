@@ -20,7 +20,7 @@ static inline void cg_adaptive_report(const cg_adaptive *gauge, cg_adaptive_stat
     float usable;
 
     state->uncertainty_percent = cg_band_percent(&gauge->learner.spreads, own);
-    state->health_percent = gauge->new_health_percent * own->capacity_share;
+    state->health_percent = gauge->new_health_percent * cg_max(own->capacity_share, 0.0f);
     state->cycle_count = cg_max(own->cycles, 0.0f);
     state->count_gain_error = own->estimate[CG_GAIN_ERROR];
     cg_average(state);

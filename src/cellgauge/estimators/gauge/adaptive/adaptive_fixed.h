@@ -21,8 +21,8 @@ static inline void cg_fx_adaptive_report(const cg_fx_adaptive *gauge, cg_adaptiv
 
     state->uncertainty_centipercent =
         cg_real_in_steps(cg_band_percent(&gauge->learner.spreads, own), 100.0f);
-    state->health_centipercent =
-        cg_real_in_steps(CG_MUL(gauge->new_health_percent, own->capacity_share), 100.0f);
+    state->health_centipercent = cg_real_in_steps(
+        CG_MUL(gauge->new_health_percent, CG_MAX(own->capacity_share, 0.0f)), 100.0f);
     state->centicycles = cg_real_in_steps(CG_MAX(own->cycles, 0.0f), 100.0f);
     state->count_gain_error = cg_real_in_steps(own->estimate[CG_GAIN_ERROR], CG_REAL_WHOLE);
     cg_fx_average(state, tick_ms, NULL);
