@@ -226,6 +226,7 @@ def mark_full(constants: Constants, state: State) -> None:
         own = state.learner
         charger.end(
             constants.learner.spreads,
+            constants.learner.wide,
             own,
             own.mean_v,
             min(own.mean_c_rate, charger.MOST_TAIL_C_RATE),

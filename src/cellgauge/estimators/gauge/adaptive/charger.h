@@ -17,6 +17,16 @@ CG_ONE_COPY cg_real cg_still_to_come(const cg_spreads *spreads, cg_real c_rate)
                   CG_MAX(CG_MUL_ADD(-CG_TAPERED_RATIO, spreads->taper_c_rate, c_rate), 0.0f));
 }
 
+CG_ONE_COPY bool cg_is_standard(const cg_spreads *spreads, cg_real voltage_v)
+{
+#if CG_SET_TYPICAL
+    return voltage_v > spreads->least_full_v;
+#else
+    return CG_ABS(CG_SUB(voltage_v, spreads->top_v)) <
+           CG_SUB(spreads->top_v, spreads->least_full_v);
+#endif
+}
+
 static inline void cg_ends_at(cg_learner_state *state, cg_real charge_percent)
 {
     state->shortfall_percent =
@@ -35,7 +45,7 @@ CG_ONE_COPY void cg_forget_charge(cg_learner_state *state)
 static inline void cg_end_charge(const cg_spreads *spreads, cg_learner_state *state,
                                  cg_real voltage_v, cg_real c_rate)
 {
-    if (voltage_v > spreads->least_full_v) {
+    if (cg_is_standard(spreads, voltage_v)) {
         const cg_real missing = cg_still_to_come(spreads, c_rate);
 
         cg_observe_one(state, CG_CHARGE, CG_SUB(100.0f, missing),
@@ -48,8 +58,10 @@ static inline void cg_end_charge(const cg_spreads *spreads, cg_learner_state *st
 /* Behind wires the voltage sinks as a charge tapers. A wide filter needs that end too. */
 #if CG_SET_TYPICAL
 #define CG_HELD_V(spreads, state) CG_MIN((state)->peak_v, (spreads)->top_v)
+#define CG_LASTING_C_RATE(state, c_rate) ((state)->terms[CG_MINUTE_LAG])
 #else
 #define CG_HELD_V(spreads, state) ((state)->peak_v)
+#define CG_LASTING_C_RATE(state, c_rate) (c_rate)
 #endif
 
 /* At each update, before its charge is counted. In a charge's tail the current is small and the
@@ -73,13 +85,13 @@ static inline void cg_watch_charge(const cg_spreads *spreads, cg_learner_state *
     state->peak_c_rate = CG_MAX(state->peak_c_rate, c_rate);
     state->peak_v = CG_MAX(state->peak_v, state->mean_v);
     /* A mean in which a charge is broken off is small too, but the minute's is not. */
-    is_tail =
-        state->charging_s >= CG_LEAST_CHARGE_S &&
-        state->mean_v > CG_MUL(CG_HELD_SHARE, CG_HELD_V(spreads, state)) &&
-        CG_ADD(c_rate, state->terms[CG_MINUTE_LAG]) < CG_MIN(CG_MOST_TAIL_SUM, state->peak_c_rate);
+    is_tail = state->charging_s >= CG_LEAST_CHARGE_S &&
+              state->mean_v > CG_MUL(CG_HELD_SHARE, CG_HELD_V(spreads, state)) &&
+              CG_ADD(c_rate, CG_LASTING_C_RATE(state, c_rate)) <
+                  CG_MIN(CG_MOST_TAIL_SUM, state->peak_c_rate);
     state->tail_c_rate = is_tail ? c_rate : 0.0f;
     end_percent = state->estimate[CG_CHARGE];
-    if (is_tail && state->peak_v <= spreads->least_full_v) {
+    if (is_tail && !cg_is_standard(spreads, state->peak_v)) {
         end_percent = CG_ADD(end_percent, cg_still_to_come(spreads, c_rate));
     } else {
         end_percent = CG_MAX(end_percent, CG_SUB(100.0f, state->shortfall_percent));

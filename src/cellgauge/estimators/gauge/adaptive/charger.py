@@ -37,6 +37,12 @@ def _still_to_come(spreads: Spreads, c_rate: float) -> float:
 
 
 @part
+def _is_standard(spreads: Spreads, wide: Wide | None, voltage_v: float) -> bool:
+    is_over = wide is None and voltage_v >= 2 * spreads.top_v - spreads.least_full_v
+    return voltage_v > spreads.least_full_v and not is_over
+
+
+@part
 def _ends_at(state: State, charge_percent: float) -> None:
     state.shortfall_percent = clamp(100 - charge_percent, 0.0, MOST_SHORTFALL_PERCENT)
 
@@ -47,9 +53,9 @@ def _forget_charge(state: State) -> None:
 
 
 @part
-def end(spreads: Spreads, state: State, voltage_v: float, c_rate: float) -> None:
+def end(spreads: Spreads, wide: Wide | None, state: State, voltage_v: float, c_rate: float) -> None:
     """A charge has ended at this current. At the data sheet's voltage that tells the charge."""
-    if voltage_v > spreads.least_full_v:
+    if _is_standard(spreads, wide, voltage_v):
         missing = _still_to_come(spreads, c_rate)
         observe(state, CHARGE, 100 - missing, spreads.full_percent**2 + (missing / 2) ** 2)
     _ends_at(state, state.estimate[CHARGE])
@@ -69,7 +75,7 @@ def watch(
     """At each update, before its charge is counted."""
     tapered = max(TAPERED_RATIO * spreads.taper_c_rate, state.tail_c_rate / 2)
     if state.tail_c_rate > 0 and c_rate < tapered:
-        end(spreads, state, state.peak_v, state.tail_c_rate)
+        end(spreads, wide, state, state.peak_v, state.tail_c_rate)
     if c_rate <= CHARGING_RATIO * spreads.taper_c_rate:
         _forget_charge(state)
         return
@@ -80,10 +86,11 @@ def watch(
     is_tail = (
         state.charging_s >= LEAST_CHARGE_S
         and state.mean_v > (1 - HELD_SHARE) * _held_v(spreads, wide, state)
-        and c_rate + state.terms[MINUTE_LAG] < min(2 * MOST_TAIL_C_RATE, state.peak_c_rate)
+        and c_rate + (c_rate if wide is None else state.terms[MINUTE_LAG])
+        < min(2 * MOST_TAIL_C_RATE, state.peak_c_rate)
     )
     state.tail_c_rate = c_rate if is_tail else 0.0
-    if is_tail and state.peak_v <= spreads.least_full_v:
+    if is_tail and not _is_standard(spreads, wide, state.peak_v):
         _ends_at(state, state.estimate[CHARGE] + _still_to_come(spreads, c_rate))
     else:
         _ends_at(state, max(state.estimate[CHARGE], 100 - state.shortfall_percent))
