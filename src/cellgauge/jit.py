@@ -60,8 +60,8 @@ def jit(function: F) -> F:
 
 
 def part(function: F) -> F:
-    """As `jit`, for a function that only compiled code calls. It gets no way in from Python, which
-    for large arguments takes longer to compile than the function does."""
+    """As `jit`, but compiled only into its callers: from Python it runs as written. For large
+    arguments, a compiled way in from Python takes longer to build than the function does."""
     return cast(
         F, register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
     )

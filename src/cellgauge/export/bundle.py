@@ -19,7 +19,16 @@ from cellgauge.estimators.core.model import Engine, Model, load_model
 from cellgauge.export import extras
 from cellgauge.export.c_source import write_c
 from cellgauge.export.replays import Replay, load_replays, replays_of, save_replays
-from cellgauge.export.verify import C_FIXED, C, Verdict, engines_of, onnx_path, open_engine, verify
+from cellgauge.export.verify import (
+    C_FIXED,
+    C,
+    Verdict,
+    engines_of,
+    onnx_path,
+    open_engine,
+    verify,
+    verifying,
+)
 from cellgauge.files import replacing_folder, sha256_of, write_json
 
 MANIFEST, MODEL, REPLAYS = "manifest.json", "model.json", "replay.parquet"
@@ -35,12 +44,9 @@ def export(
     """Write and verify the bundle, with `files` in it, then put it in the place of `folder`."""
     replays = [*stored, *replays_of(model, logs)]
     with replacing_folder(folder) as draft:
-        write_bundle(model, draft)
         if replays:
             save_replays(replays, draft / REPLAYS)
-        verdicts = verify(model, draft, replays, [e for e in engines_of(model) if e != C_FIXED])
-        if model.has_fixed():
-            verdicts |= _add_fixed(model, draft, replays)
+        verdicts = _write_verified(model, draft, replays)
         _add_extras(model, draft)
         for name, content in (files or {}).items():
             (draft / name).write_bytes(content)
@@ -55,14 +61,32 @@ def export(
     return verdicts
 
 
-def _add_fixed(model: Model, folder: Path, replays: list[Replay]) -> dict[str, Verdict]:
-    """Where integers cannot hold a model, its float C is still good, so only they are left out."""
-    try:
-        write_c(model, folder / C_FIXED, fixed=True)
-        return verify(model, folder, replays, [C_FIXED])
-    except CheckError as error:
-        shutil.rmtree(folder / C_FIXED, ignore_errors=True)
-        return {C_FIXED: Verdict(0, 0, None, f"It was left out: {error}")}
+def _write_verified(model: Model, folder: Path, replays: list[Replay]) -> dict[str, Verdict]:
+    verdicts: dict[str, Verdict] = {}
+
+    @contextmanager
+    def integers_may_fail(name: str) -> Iterator[None]:
+        """Where integers cannot hold a model, its float C is still good."""
+        try:
+            yield
+        except CheckError as error:
+            if name != C_FIXED:
+                raise
+            shutil.rmtree(folder / name, ignore_errors=True)
+            verdicts[name] = Verdict(0, 0, None, f"It was left out: {error}")
+
+    model.save(folder / MODEL)
+    write_c(model, folder / C)
+    if model.has_fixed():
+        with integers_may_fail(C_FIXED):
+            write_c(model, folder / C_FIXED, fixed=True)
+    engines = [name for name in engines_of(model) if name not in verdicts]
+    with verifying(model, folder, replays, engines) as verdict_on:
+        _write_onnx(model, folder)
+        for name in engines:
+            with integers_may_fail(name):
+                verdicts[name] = verdict_on(name)
+    return {name: verdicts[name] for name in engines_of(model)}
 
 
 def _add_extras(model: Model, folder: Path) -> None:
@@ -78,6 +102,10 @@ def _add_extras(model: Model, folder: Path) -> None:
 def write_bundle(model: Model, folder: Path) -> None:
     model.save(folder / MODEL)
     write_c(model, folder / C)
+    _write_onnx(model, folder)
+
+
+def _write_onnx(model: Model, folder: Path) -> None:
     if model.estimator.has_onnx():
         from cellgauge.export.onnx_engine import write_onnx
 

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -41,7 +42,10 @@ def find_compiler() -> list[str] | None:
 
 @contextmanager
 def c_engine(model: Model, sources: Path) -> Iterator[Engine]:
-    """Compile the .c files in `sources`, as they are, with a program that replays readings."""
+    """Compile the .c files in `sources`, as they are, with a program that replays readings.
+
+    The compiler works in the background, until the engine's first use.
+    """
     compiler = find_compiler()
     if compiler is None:
         raise InputError(NO_COMPILER)
@@ -49,18 +53,24 @@ def c_engine(model: Model, sources: Path) -> Iterator[Engine]:
         main, program = Path(scratch, "cg_replay.c"), Path(scratch, "replay.exe")
         main.write_text(render("replay.c.j2", model), encoding="ascii")
         files = [main, *sorted(sources.resolve().glob("*.c"))]
-        _call([*compiler, "-std=c99", "-O2", "-I", sources, *files, "-o", program], "compile")
-        yield partial(_replay, model, program)
+        command = [*compiler, "-std=c99", "-O2", "-I", sources, *files, "-o", program]
+        with ThreadPoolExecutor(1) as pool:
+            yield partial(_replay, model, program, pool.submit(_finish, _start(command), "compile"))
 
 
 def _replay(
-    model: Model, program: Path, readings: Readings, initial_soc_percent: float | None
+    model: Model,
+    program: Path,
+    compiled: Future[None],
+    readings: Readings,
+    initial_soc_percent: float | None,
 ) -> Floats:
+    compiled.result()
     given, answered = program.with_name("readings"), program.with_name("outputs")
     # The cast wraps an elapsed time past 2³¹ ms into the bits that C reads as unsigned.
     given.write_bytes(readings.astype(np.int32).tobytes(order="C"))
     start = [] if initial_soc_percent is None else [round(initial_soc_percent * 100)]
-    _call([program, given, answered, *start], "run")
+    _finish(_start([program, given, answered, *start]), "run")
     steps_per_unit = [output.c_steps_per_unit for output in model.outputs()]
     rows = np.fromfile(answered, dtype=np.int32).reshape(-1, 1 + len(steps_per_unit))
     if (refused := np.flatnonzero(rows[:, 0])).size:
@@ -72,15 +82,20 @@ def _replay(
     return outputs
 
 
-def _call(command: list[object], verb: str) -> None:
-    result = subprocess.run(list(map(str, command)), capture_output=True, check=False)
-    if result.returncode:
-        output = result.stderr.decode(errors="replace").strip()[:2000]
+def _start(command: list[object]) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    )
+
+
+def _finish(process: subprocess.Popen[bytes], verb: str) -> None:
+    output = process.communicate()[0].decode(errors="replace").strip()[:2000]
+    if process.returncode:
         scratch = tempfile.gettempdir()
         # No fault of the C, so no reason to export without it.
         if shutil.disk_usage(scratch).free < LEAST_FREE_BYTES or "No space left" in output:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), scratch)
         raise CheckError(
-            f"The C does not {verb} (exit code {result.returncode}). If it was edited, export the "
+            f"The C does not {verb} (exit code {process.returncode}). If it was edited, export the "
             f"model again; if not, check the compiler that CC names.\n{output}"
         )

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -67,23 +68,34 @@ def verify(
     model: Model, bundle: Path, logs: Sequence[Replay], engines: Sequence[str]
 ) -> dict[str, Verdict]:
     """A verdict per engine. Raises a CheckError where one strays beyond an output's tolerance."""
-    replays = [*logs, *sweeps(model), *life_of(model, logs)]
-    expected = [model.run(replay.readings, replay.initial_soc_percent) for replay in replays]
-    verdicts = {}
-    for name in engines:
-        if name != "onnx" and find_compiler() is None:
-            verdicts[name] = Verdict(0, 0, None, NO_COMPILER)
-            continue
-        with open_engine(name, model, bundle) as engine:
-            pairs = zip(replays, expected, strict=True)
-            worst = max(
-                compare(
-                    model, name, replay, engine(replay.readings, replay.initial_soc_percent), trace
-                )
-                for replay, trace in pairs
-            )
-        verdicts[name] = Verdict(sum(map(len, expected)), len(logs), round(worst, 5))
-    return verdicts
+    with verifying(model, bundle, logs, engines) as verdict_on:
+        return {name: verdict_on(name) for name in engines}
+
+
+@contextmanager
+def verifying(
+    model: Model, bundle: Path, logs: Sequence[Replay], engines: Sequence[str]
+) -> Iterator[Callable[[str], Verdict]]:
+    """As `verify`, one engine at a time. The C is compiled while the caller goes on."""
+    with ExitStack() as stack:
+
+        @cache
+        def opened(name: str) -> Engine:
+            return stack.enter_context(open_engine(name, model, bundle))
+
+        def verdict_on(name: str) -> Verdict:
+            if name != "onnx" and find_compiler() is None:
+                return Verdict(0, 0, None, NO_COMPILER)
+            found = (opened(name)(one.readings, one.initial_soc_percent) for one in replays)
+            worst = max(map(partial(compare, model, name), replays, found, expected))
+            return Verdict(sum(map(len, expected)), len(logs), round(worst, 5))
+
+        for name in engines:
+            if name != "onnx" and find_compiler():
+                opened(name)
+        replays = [*logs, *sweeps(model), *life_of(model, logs)]
+        expected = [model.run(replay.readings, replay.initial_soc_percent) for replay in replays]
+        yield verdict_on
 
 
 def compare(model: Model, name: str, replay: Replay, found: Floats, expected: Floats) -> float:

@@ -20,6 +20,7 @@ from cellgauge.estimators.gauge.adaptive.voltage_net import (
     HYSTERESIS,
     ROOM_C,
     TERMS,
+    flattened,
 )
 from cellgauge.estimators.gauge.windows import UPDATE_S
 from cellgauge.logs import table as col
@@ -78,11 +79,7 @@ class Discharge:
         return pd.DataFrame(dict(zip(names, (self.time_s, *readings), strict=True)))
 
     def under(self, c_rate: Floats) -> Discharge:
-        return replace(self, c_rate=c_rate, flattened=_flattened(c_rate))
-
-
-def _flattened(c_rate: Floats) -> Floats:
-    return c_rate / (1 + np.abs(c_rate) / voltage_net.FLATTENING_C_RATE)
+        return replace(self, c_rate=c_rate, flattened=flattened(c_rate))
 
 
 def discharges_of(
@@ -93,7 +90,7 @@ def discharges_of(
     c_rate, step_s = column(log, col.CURRENT) / capacity_ah, np.diff(time_s, prepend=time_s[:1])
     temperature_c = pd.Series(column(log, column_for(log, "temperature_c") or ""))
     temperature_c = temperature_c.ffill().bfill().fillna(ROOM_C).to_numpy()
-    readings = np.c_[column(log, col.VOLTAGE) / series, temperature_c, c_rate, _flattened(c_rate)]
+    readings = np.c_[column(log, col.VOLTAGE) / series, temperature_c, c_rate, flattened(c_rate)]
     gaps = np.flatnonzero(step_s > MAX_GAP_S)
     for first, stop in pairwise([0, *gaps, len(log)]):
         moved = np.cumsum(np.append(0, (c_rate * step_s)[first + 1 : stop])) / 36

@@ -45,17 +45,19 @@ class Estimator(Record):
 
     def twin(self, ending: str) -> ModuleType | None:
         """The module that is named as this class's, or else a base class's, with this ending."""
+        name = self._twin_name(ending)
+        return importlib.import_module(name) if name else None
+
+    def _twin_name(self, ending: str) -> str | None:
         homes = (one.__module__ for one in type(self).__mro__)
         names = (home + ending for home in homes if home.startswith("cellgauge."))
-        return next(
-            (importlib.import_module(n) for n in names if importlib.util.find_spec(n)), None
-        )
+        return next(filter(importlib.util.find_spec, names), None)
 
     def has_onnx(self) -> bool:
-        return self.twin("_onnx") is not None
+        return self._twin_name("_onnx") is not None
 
     def has_fixed(self) -> bool:
-        return self.twin("_fixed") is not None
+        return self._twin_name("_fixed") is not None
 
     def fixed_kernel(self, limits: Limits) -> FixedKernel:
         """Raises a CheckError if the numbers do not fit the integers."""

@@ -72,7 +72,11 @@ class StateTable:
         return replace(self, slots=slots)
 
     def words(self) -> list[Slot]:
-        return [word for slot in self.slots for word in slot.words()]
+        return list(self._words())
+
+    @cache  # noqa: B019 (as `dtype`)
+    def _words(self) -> tuple[Slot, ...]:
+        return tuple(word for slot in self.slots for word in slot.words())
 
     def fresh(self) -> State:
         return np.zeros(1, self.dtype())[0]

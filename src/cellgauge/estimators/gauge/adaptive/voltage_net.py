@@ -7,7 +7,7 @@ and the side of the hysteresis from −1 to 1. So an Rⱼ is in volts at 1C.
 from __future__ import annotations
 
 import math
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -42,6 +42,7 @@ DROP_SHARE, COLD_DROP_SHARE, BENDS = range(3)
 MOST_WAYS = 3
 
 Weight = Annotated[float, Field(ge=-1e3, le=1e3)]
+Rates = TypeVar("Rates", float, Floats)
 
 
 class Variation(NamedTuple):
@@ -111,7 +112,7 @@ class VoltageNet(Record):
 
 
 @part
-def flattened(c_rate: float) -> float:
+def flattened(c_rate: Rates) -> Rates:
     return c_rate * FLATTENING_C_RATE / (FLATTENING_C_RATE + abs(c_rate))
 
 
