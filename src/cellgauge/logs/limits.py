@@ -7,6 +7,8 @@ from cellgauge.errors import InputError
 # A year of samples at 1 Hz, in a dozen columns, is about 3 GB of text.
 FILE_BYTES = 8 * 10**9
 UNPACKED_BYTES = 4 * 10**9
+# LZMA reserves its dictionary before it unpacks a byte. The highest preset of xz takes 64 MiB.
+DICTIONARY_BYTES = 256 * 2**20
 # The same 4 GB as numbers. Sheets and Parquet can state any number of cells in a few bytes.
 CELLS = 500 * 10**6
 # A sheet's cells take far more room than numbers. This is all of Excel's rows in 95 columns.
@@ -31,6 +33,14 @@ def check_unpacked_size(size_bytes: int) -> None:
     if size_bytes > UNPACKED_BYTES:
         raise InputError(
             f"the file unpacks to more than the limit of {UNPACKED_BYTES / 1e9:g} GB. {_SPLIT}"
+        )
+
+
+def check_dictionary_size(size_bytes: int) -> None:
+    if size_bytes > DICTIONARY_BYTES:
+        raise InputError(
+            f"the archive asks for an LZMA dictionary of {size_bytes / 2**20:,.0f} MiB, over the "
+            f"limit of {DICTIONARY_BYTES // 2**20} MiB. Unpack it first."
         )
 
 

@@ -12,6 +12,7 @@ from typing import IO, cast
 
 from cellgauge.errors import InputError
 from cellgauge.logs import limits
+from cellgauge.logs.containers.bounded_zip import BoundedZip
 from cellgauge.logs.grid import decoding
 
 GZIP_SIGNATURE = b"\x1f\x8b"
@@ -90,7 +91,7 @@ def zip_content(path: Path, members: list[zipfile.ZipInfo]) -> Source:
 
     def open_content() -> IO[bytes]:
         # The member keeps the file open after the archive is closed.
-        with zipfile.ZipFile(path) as archive:
+        with BoundedZip(path) as archive:
             return archive.open(members[0])
 
     return _checked(Source(open_content, is_unpacked=True), "zip archive")
@@ -99,12 +100,8 @@ def zip_content(path: Path, members: list[zipfile.ZipInfo]) -> Source:
 def _checked(content: Source, kind: str) -> Source:
     """Unpack once and keep nothing, so that damage and size are known before any parsing."""
     size_bytes = 0
-    with decoding(kind):
-        try:
-            with content.open() as file:
-                while size_bytes <= limits.UNPACKED_BYTES and (chunk := file.read(_CHUNK_BYTES)):
-                    size_bytes += len(chunk)
-        except NotImplementedError:
-            raise InputError(f"this {kind} is packed in an unknown way. Unpack it first.") from None
+    with decoding(kind), content.open() as file:
+        while size_bytes <= limits.UNPACKED_BYTES and (chunk := file.read(_CHUNK_BYTES)):
+            size_bytes += len(chunk)
     limits.check_unpacked_size(size_bytes)
     return content

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import zipfile
 from functools import partial, reduce
 
 import pandas as pd
@@ -12,6 +11,7 @@ import python_calamine as calamine
 from cellgauge.errors import InputError
 from cellgauge.logs import limits
 from cellgauge.logs.containers.archives import Source
+from cellgauge.logs.containers.bounded_zip import BoundedZip
 from cellgauge.logs.grid import HEAD_ROWS, Grid, chosen_tables, damaged, decoding, head_of
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]{1,3})(\d+)"')
@@ -35,14 +35,15 @@ def workbook_grids(source: Source, table: str | None) -> list[Grid]:
 
 def check_sheet_sizes(source: Source) -> None:
     """For .xlsx, since calamine reserves memory for every cell up to the farthest one."""
-    with decoding("workbook"), source.open_seekable() as file, zipfile.ZipFile(file) as archive:
+    with decoding("workbook"), source.open_seekable() as file, BoundedZip(file) as archive:
+        archive.check_sizes()
         names = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
         extents = [_extent(archive, name) for name in names]
     for rows, columns in extents:
         limits.check_cells(rows, columns, limits.SHEET_CELLS)
 
 
-def _extent(archive: zipfile.ZipFile, name: str) -> tuple[int, int]:
+def _extent(archive: BoundedZip, name: str) -> tuple[int, int]:
     with archive.open(name) as sheet:
         found = _EXTENT.search(sheet.read(_EXTENT_WITHIN_BYTES))
     if not found:

@@ -14,6 +14,7 @@ from typing import IO
 from cellgauge import terminal
 from cellgauge.errors import InputError
 from cellgauge.files import replacing_file, sha256_of, tidy
+from cellgauge.logs.containers.bounded_zip import BoundedZip
 from cellgauge.study.fetch.download import download
 from cellgauge.study.fetch.sources import SourceFile, Sources, read_sources
 from cellgauge.study.lock import locked
@@ -89,9 +90,9 @@ def _names_in(folder: Path, wanted: Sequence[SourceFile]) -> list[str]:
     return sorted(found | {file.path for file in wanted if (folder / file.path).exists()})
 
 
-def _open_zip(path: Path) -> zipfile.ZipFile:
+def _open_zip(path: Path) -> BoundedZip:
     try:
-        return zipfile.ZipFile(path)
+        return BoundedZip(path)
     except OSError as error:
         cause = f"cannot be read ({error.strerror})"
     except zipfile.BadZipFile:

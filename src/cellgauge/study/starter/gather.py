@@ -17,6 +17,7 @@ from cellgauge.dataset.runs import has_values
 from cellgauge.dataset.survey.datasheet import rough_cell
 from cellgauge.errors import InputError, located
 from cellgauge.files import sha256_of
+from cellgauge.logs.containers.bounded_zip import BoundedZip
 from cellgauge.logs.options import ReadOptions
 from cellgauge.logs.reader import read_file
 from cellgauge.logs.table import CURRENT, VOLTAGE
@@ -63,7 +64,7 @@ def _unpacked(path: Path, scratch: Path) -> Path:
     folder = scratch / (path.stem if path.stem.strip(".") else "logs")
     try:
         folder.mkdir(parents=True)
-        with zipfile.ZipFile(path) as archive:
+        with BoundedZip(path) as archive:
             members = [one for one in archive.infolist() if not one.filename.endswith(("/", "\\"))]
             _check_room(sum(member.file_size for member in members), folder)
             _extract(archive, members, folder)
@@ -76,7 +77,7 @@ def _unpacked(path: Path, scratch: Path) -> Path:
 
 
 def _check_room(size_bytes: int, folder: Path) -> None:
-    # zipfile stops at the size that a member states, so a false one gains nothing.
+    # Unpacking stops at the size that a member states, so a false one gains nothing.
     room_bytes = min(MAX_UNPACKED_BYTES, shutil.disk_usage(folder).free)
     if size_bytes > room_bytes:
         raise InputError(
@@ -85,7 +86,7 @@ def _check_room(size_bytes: int, folder: Path) -> None:
         )
 
 
-def _extract(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo], folder: Path) -> None:
+def _extract(archive: BoundedZip, members: list[zipfile.ZipInfo], folder: Path) -> None:
     written: dict[str, zipfile.ZipInfo] = {}
     for member in members:
         # Some Windows tools part folders with backslashes.
