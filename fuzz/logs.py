@@ -40,6 +40,8 @@ OPTIONS: list[dict[str, object]] = [
     {"discharge_positive": True, "date_order": "dmy", "temperature_c": 25},
     {"units": {col.TIME: "h", col.CURRENT: "mA", col.UNIX_TIME: "ms"}},
     {"columns": {col.TIME: "Date", col.NET_CAPACITY: "Ah"}},
+    {"columns": {col.TIME: 1, col.VOLTAGE: 2, col.CURRENT: 3}},
+    {"only": {"id": 1}, "mend": False},
 ]
 # A preamble and header, and the form of a row.
 EXPORTS = {
@@ -57,6 +59,14 @@ EXPORTS = {
     "1,0.1\n,1,Rest": ",,{n},00:00:{n:02},00:{n:02}:00,{i},{v}",
     "mode\ttime/s\tEwe/V\t<I>/mA\t(Q-Qo)/mA.h": "1\t{t}\t3,{n}\t{i}\t{n}",
     "Step,Status,Step Time,Voltage,Current,\n,,,[V],[A],": "{step},{state},0:0:{n},{v},{i},",
+    "11:29:58.412 -> ready": "11:{n:02}:00.123 -> V: {v} V  I: {i}00 mA, T=2{step}.5 state=ok",
+    "I (3) boot": "I ({t}000) app: vbat={v}\nI ({t}001) app: ibat={i}mA",
+    "": '{{"ts": "20250417T11{n:02}00Z", "batt": {{"v": {v}, "i": {i}}}, "cells": [{v}, 3]}}',
+    "[": '{{"time_s": {t}, "v": {v}}},',
+    "@Model:X8": "$1;1;{t}000;1;0;{i}00;12000;3{n:03};{n};300;250;0;0;0;0;0;0;0;0;9",
+    "Date,Time,Batt,Charging,I (10 mA),Note": '20250417,11:{n:02},{v}V,{i},65{n:03},"a\nb"',
+    "Time,id,V,Chg (A),Dis (A),NTC (C)": "Thu Apr 17 11:{n:02}:00 2025,{i},{v},{q},1,85",
+    "no header": "{t},{v},{i}",
 }
 WORDS = [
     *("nan", "inf", "1e308", "-1e308", "1e-320", "1e18", "9" * 20, "-0", "n/a", "OVL", "True"),
@@ -64,6 +74,19 @@ WORDS = [
     *("24:00:00", "1d ", " PM", "+01:00", "31/12/9999", "Feb", "0001-01-01", "9999-12-31"),
     *("(ms)", "(h)", "(K)", "°F", "µA", "Step Time", "Unix Time", "Net Capacity", "Cycle"),
     *("Step Count", "State", "Chamber", "Cell 01", "Cell 2 Voltage"),
+    *(
+        "65535",
+        "4294967295",
+        "-2147483648",
+        "1970-01-01",
+        " mA",
+        "=",
+        ": ",
+        "{",
+        "]",
+        '"',
+        "\\ud800",
+    ),
 ]
 
 
@@ -108,7 +131,7 @@ def seeds() -> Iterator[bytes]:
     files += [PACKINGS[name](files[0]) for name in ("gzip", "zip")]
     files += [zipped(WORKBOOK), saved(lambda file: DATED.to_parquet(file, compression=None))]
     files += [saved(lambda file: savemat(file, {"run1": vectors, "run2": vectors}))]
-    yield from (bytes([0, number]) + file for file in files for number in (0, 2))
+    yield from (bytes([0, number]) + file for file in files for number in (0, 2, 5))
     yield from (b"\1\3" + files[0], b"\2\4" + files[2], b"\3\1" + WORKBOOK[SHEET])
 
 

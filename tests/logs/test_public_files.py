@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+from made_up_logs import NAMES
+
+from cellgauge import InputError
 
 MEASURED = ["test_time_second", "voltage_volt", "current_ampere", "net_capacity_ah"]
 
@@ -57,3 +60,21 @@ def test_the_voltage_is_lowest_on_discharge(shared, read, pattern):
     for path in paths:
         table = read(path).table
         assert table["current_ampere"][table["voltage_volt"].idxmin()] < 0, path
+
+
+def test_device_logs_are_read_right_or_refused_with_the_cause(shared, read):
+    folder = shared / "formats/devices"
+    known, refusals = pd.read_csv(folder / "expected.csv", index_col="path"), {}
+    for path, row in known.iterrows():
+        try:
+            table = read(folder / path).table
+        except InputError as error:
+            refusals[path] = str(error).removeprefix(str(folder / path))
+            continue
+        time_s, voltage_v, current_a, temperature_c = table.reindex(columns=NAMES).T.to_numpy()
+        ranges = [f(values) for values in (voltage_v, current_a) for f in (np.min, np.max)]
+        found = [len(table), np.ptp(time_s), *ranges, np.fmax.reduce(temperature_c)]
+        assert found == pytest.approx(row.iloc[1:8].tolist(), nan_ok=True), path
+    for path, message in refusals.items():
+        assert known["want"][path] != "read", message
+        assert known["must_name"][path] in message

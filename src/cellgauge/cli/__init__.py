@@ -19,7 +19,7 @@ from typer import Option
 from cellgauge import __version__
 from cellgauge.cli import logs, models, no_lab, studies
 from cellgauge.cli.exits import errors_as_exits, interruptible
-from cellgauge.cli.options import spelled_out
+from cellgauge.cli.options import advice_as_flags, spelled_out
 
 app = typer.Typer(
     help="From a battery's data sheet or logs to a verified fuel gauge for a microcontroller.",
@@ -43,7 +43,8 @@ for command in (
     models.export,
     models.verify,
 ):
-    app.command()(command)
+    takes_settings = "settings" in command.__annotations__
+    app.command()(advice_as_flags()(command) if takes_settings else command)
 
 
 def _show_version(asked: bool) -> None:

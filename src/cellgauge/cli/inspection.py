@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from cellgauge import terminal
+from cellgauge.cli.options import as_flags
 from cellgauge.dataset.survey.overview import overview
 from cellgauge.logs.findings import Reading
 
@@ -40,7 +41,9 @@ def show(facts: dict[str, Any]) -> None:
         )
         terminal.say(f"Cycles: {facts['cycles']}{largest}.")
     for title, key in (("Inferred", "inferred"), ("Doubts", "doubts")):
-        terminal.say(f"{title}:" + ("".join(f"\n  - {line}" for line in facts[key]) or " none."))
+        terminal.say(
+            f"{title}:" + ("".join(f"\n  - {as_flags(line)}" for line in facts[key]) or " none.")
+        )
 
 
 def _number(value: float) -> str:

@@ -14,6 +14,7 @@ from cellgauge.cli.options import (
     Force,
     LogFiles,
     ReaderSettings,
+    as_flags,
     read_options,
 )
 from cellgauge.errors import InputError
@@ -70,7 +71,7 @@ def convert(
     reading = read_files(log_files, read_options(settings))
     write_bdf(reading.table, output)
     for note in reading.notes:
-        terminal.say(f"Inferred: {note}")
+        terminal.say(f"Inferred: {as_flags(note)}")
     for doubt in reading.doubts:
-        terminal.warn(doubt)
+        terminal.warn(as_flags(doubt))
     terminal.say(f"Wrote {len(reading.table):,} rows of {reading.format} to {output}.")

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -30,7 +32,7 @@ ReaderSettings = Annotated[
     Option(
         "--set",
         metavar="SETTING",
-        help="For the reader, as discharge_positive=true or 'units: {current_ampere: mA}'.",
+        help="For the reader, as discharge_positive=true or units.current_ampere=mA.",
     ),
 ]
 
@@ -49,6 +51,40 @@ def spelled_out(words: Sequence[str]) -> list[str]:
     return result
 
 
+def as_flags(message: str) -> str:
+    """With the reader's settings, which messages give as in params.yaml, as they are typed here."""
+
+    def flags(found: re.Match[str]) -> str:
+        key, value = found.groups()
+        pairs = re.split(r", (?=\w+_\w+: )", value[1:-1]) if value.startswith("{") else None
+        settings = (
+            [f"{key}.{p.replace(': ', '=', 1)}" for p in pairs] if pairs else [f"{key}={value}"]
+        )
+        # Double quotes work in every shell.
+        quoted = (one if re.fullmatch(r"[\w.=]+", one) else f'"{one}"' for one in settings)
+        return "`" + " ".join(f"--set {one}" for one in quoted) + "`"
+
+    keys = "columns|units|only|discharge_positive|date_order|table|mend"
+    return re.sub(rf"`({keys}): ([^`]+)`", flags, message)
+
+
+@contextmanager
+def advice_as_flags() -> Iterator[None]:
+    """For the errors and warnings of a command that takes `--set`."""
+    from cellgauge.errors import InputError
+
+    show = warnings.showwarning
+    warnings.showwarning = lambda message, *rest, **more: show(
+        as_flags(str(message)), *rest, **more
+    )
+    try:
+        yield
+    except InputError as error:
+        raise InputError(as_flags(str(error))) from None
+    finally:
+        warnings.showwarning = show
+
+
 def read_options(settings: Sequence[str] | None) -> ReadOptions:
     """Each setting is `key: value` as in params.yaml, or `key=value`, or `key.name=value`."""
     from cellgauge.errors import InputError
@@ -57,7 +93,7 @@ def read_options(settings: Sequence[str] | None) -> ReadOptions:
 
     given: dict[str, Any] = {}
     for setting in settings or ():
-        if not (found := re.fullmatch(r"\s*(\w+)(?:\.(\w+))?\s*[:=](.*)", setting)):
+        if not (found := re.fullmatch(r"\s*(\w+)(?:\.([^=]+))?\s*[:=](.*)", setting)):
             raise InputError(f"--set {setting!r} is not `key=value`, as in temperature_c=25.")
         key, name, text = found.groups()
         value = {name: text.strip()} if name else parse_yaml(text, f"--set {key}")

@@ -7,7 +7,8 @@ Start at `reader`, which takes a file through the four parts in this order:
     columns/      which column is what; values, sign and counters
     time/         dates, clocks, and joining sheets and files
 
-`grid_to_table` applies the last two to one grid. A part imports only from those before it, and from
-what they share: `table` (the log table's column names), `units`, `grid`, `findings`, `options` and
-`limits`. `bdf` writes a log table out again.
+`grid_to_table` applies the last two to one grid, and then `plausibility` with `faulty_readings`.
+A part imports only from those before it, and from what they share:
+`table` (the log table's column names), `units`, `grid`, `findings`, `options` and `limits`. `bdf`
+writes a log table out again.
 """

@@ -21,8 +21,16 @@ HEAD_SAMPLE_ROWS = 200
 
 # The ways to write that a field has no value.
 BLANKS = (*arrow_csv.ConvertOptions().null_values, "None", "<NA>")
-# A number, a date or a duration.
-_VALUE = re.compile(r"\s*[-+−]?[.,]?\d")
+# How a number, a duration or a date begins.
+VALUE_START = (
+    r"(?i)\s*(?:[-+−]?[.,]?\d|(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)"
+    r"(?:[a-z]{3,9} +)?\d+ +\w"
+    r"|(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*[-/. ]+\d+[-/., ]+\d)"
+)
+_VALUE = re.compile(VALUE_START)
+# For the time that a terminal puts before each line.
+STAMP_HEADER = "Line stamp"
+JSON_LIST = "JSON list"
 
 
 @dataclass(frozen=True)
@@ -40,8 +48,18 @@ class Grid:
     """The name of a workbook's sheet, or the dotted path of a MATLAB struct."""
     decimal_comma: bool = False
 
+    @property
+    def is_named(self) -> bool:
+        """Whether the first row of `head` is known to be the header."""
+        return self.container not in ("CSV", "workbook")
+
+    @property
+    def has_records(self) -> bool:
+        """Whether each row named its own values, and so may be about something else."""
+        return self.container.endswith(" lines") or self.container == JSON_LIST
+
     def place(self, row: int) -> str:
-        word = "line" if self.container == "CSV" else "row"
+        word = "line" if self.container.endswith(("CSV", " lines")) else "row"
         part = "struct" if self.container == "MATLAB" else "sheet"
         return f"{part} `{self.sheet}`, {word} {row}" if self.sheet else f"{word} {row}"
 

@@ -9,7 +9,9 @@ import pandas as pd
 from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
+from cellgauge.logs.columns.batteries import one_battery
 from cellgauge.logs.columns.counters import CANDIDATE
+from cellgauge.logs.columns.field_units import without_field_units
 from cellgauge.logs.columns.flow_direction import directions
 from cellgauge.logs.columns.layout import Layout
 from cellgauge.logs.columns.mapping import choose_columns
@@ -19,7 +21,9 @@ from cellgauge.logs.columns.values import RawColumn, counts, measured
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import Grid
 from cellgauge.logs.options import ReadOptions
+from cellgauge.logs.plausibility import plausible
 from cellgauge.logs.time.dates import duration_seconds, holds_durations
+from cellgauge.logs.time.device_clocks import spread_over_ticks
 from cellgauge.logs.time.elapsed import time_columns
 from cellgauge.logs.time.repairs import mended, report_time
 from cellgauge.logs.units import is_count
@@ -33,8 +37,13 @@ def read_samples(layout: Layout, options: ReadOptions, findings: Findings) -> pd
     headers, grid = choose_columns(layout, options.columns, findings), layout.grid
     fields, layers = without_layers(_fields(layout), layout)
     fields = fields if fields.empty else sample_rows(fields, headers, layout, findings)
+    fields = fields if fields.empty else one_battery(fields, layout, options.only, findings)
     if fields.empty:
         return pd.DataFrame()
+    if col.TIME in options.units and col.TIME not in headers:
+        # The unit is then meant for whichever column gives the time.
+        clock = next(name for name in reversed(col.CLOCKS) if name in headers)
+        headers[col.TIME] = headers[clock] if clock == col.STEP_TIME else headers.pop(clock)
     for name in sorted(options.units.keys() - headers.keys()):
         findings.doubts.append(f"`units` names {name}, but no such column was found.")
     raw = [
@@ -44,14 +53,24 @@ def read_samples(layout: Layout, options: ReadOptions, findings: Findings) -> pd
         for name, rivals in headers.items()
         for one in rivals
     ]
-    filled = _filled(raw, findings)
-    times = time_columns({k: v[0] for k, v in filled.items()}, options.date_order, findings)
+    filled = _filled([without_field_units(column, findings) for column in raw], findings)
+    firsts = {name: rivals[0] for name, rivals in filled.items()}
+    times = time_columns(firsts, options.date_order, findings)
     others = {k: v for k, v in _values(filled, options, findings) if v is not None}
     table = pd.DataFrame(times | others, index=fields.index, copy=False)
     table = table.assign(**{str(k): v for k, v in layers.items() if k not in table})
     table = onto_measurements(mended(table, grid, findings), findings)
     _refuse_no_whole_sample(table, grid)
     _report_blanks(table, grid, findings)
+    table = plausible(table, firsts, layout, options.mend, findings)
+    _refuse_no_whole_sample(table, grid)
+    # A cycler logs twice at the end of a step, and not because its clock is coarse.
+    ticks_s = (60.0,) if layout.profile.discharge_positive is not None else (1.0, 60.0)
+    time_s = table[col.TIME].to_numpy()
+    if (spread_s := spread_over_ticks(time_s, ticks_s, findings)) is not time_s:
+        table = table.assign(
+            **{n: table[n] + (spread_s - time_s) for n in table.filter([col.TIME, col.UNIX_TIME])}
+        )
     report_time(table, grid, findings)
     return table
 
@@ -95,13 +114,25 @@ def _values(
         ):
             yield from ((CANDIDATE + one.header.text, measured(one, findings)) for one in rivals)
         elif name == col.STATE:
-            yield name, directions(first.fields)
+            yield name, directions(first.fields, first.header.name)
+        elif name == col.STEP_INDEX and _counts_rows(first):
+            # Like a step's time, it restarts with each step.
+            yield col.STEP_TIME, counts(first, findings)
         elif name == col.STEP_TIME and not {col.STEP, col.STEP_INDEX} & raw.keys():
             # Only its restarts matter, so its unit does not.
             is_text = holds_durations(first.fields)
             yield name, duration_seconds(first.fields) if is_text else counts(first, findings)
         elif name not in col.CLOCKS:
             yield name, (counts if is_count(name) else measured)(first, findings)
+
+
+def _counts_rows(column: RawColumn) -> bool:
+    """BDF's `Step Index` numbers the rows of a step. Cyclers and older BDF files number steps."""
+    fields, is_bdf = column.fields, column.profile.name == "BDF"
+    if not (is_bdf and "index" in column.header.name and fields.dtype.kind in "fiu"):
+        return False
+    rises = fields.diff().eq(1)
+    return bool(rises.mean() > 0.5 and (rises | fields.eq(1)).iloc[1:].all())
 
 
 def _refuse_no_whole_sample(table: pd.DataFrame, grid: Grid) -> None:

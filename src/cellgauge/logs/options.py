@@ -16,9 +16,9 @@ class ReadOptions(Record):
     """Each setting overrides what the reader would tell from the file."""
 
     columns: dict[str, str] = Field(default_factory=dict)
-    """Log-table name → the file's header."""
+    """Log-table name → the file's header, or the column's position from 1."""
     units: dict[str, str] = Field(default_factory=dict)
-    """Log-table name → the unit in the file, such as mA, mV or min."""
+    """Log-table name → the unit in the file, such as mA, min or 0.1 degC."""
     discharge_positive: bool | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year in dates such as 01/02/2024."""
@@ -26,6 +26,18 @@ class ReadOptions(Record):
     """The ambient temperature, for a file that logs none."""
     table: str | None = None
     """The sheet of a workbook, or the dotted path of a MATLAB struct, that holds the log."""
+    only: dict[str, str] = Field(default_factory=dict)
+    """A header → the value that marks the rows to read, in a file of several batteries."""
+    mend: bool = True
+    """False keeps readings that look like glitches or wrapped integers."""
+
+    @field_validator("columns", "only", mode="before")
+    @classmethod
+    def _numbers_as_text(cls, given: object) -> object:
+        def text(value: object) -> object:
+            return str(value) if type(value) is int else value
+
+        return {text(k): text(v) for k, v in given.items()} if isinstance(given, dict) else given
 
     @field_validator("columns", "units")
     @classmethod

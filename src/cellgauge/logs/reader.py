@@ -29,8 +29,9 @@ def read_log(path: str | Path | Sequence[str | Path], **options: object) -> pd.D
     """The log table of a file, or of the files of one test joined in order of time.
 
     Rows are as in the file, and positive current charges. `options` are the fields of
-    `ReadOptions`: `columns`, `units`, `discharge_positive`, `date_order`, `temperature_c` and
-    `table`. What should be checked is a warning; what cannot be settled raises an InputError.
+    `ReadOptions`: `columns`, `units`, `discharge_positive`, `date_order`, `temperature_c`, `table`,
+    `only` and `mend`. What should be checked is a warning; what cannot be settled raises an
+    InputError.
     """
     settings = parse(ReadOptions, options, "read_log", "")
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(one) for one in path]
@@ -63,7 +64,9 @@ def read_file(path: Path, options: ReadOptions) -> Reading:
         table = with_counters(table, findings)
         table = _with_ambient(table, options.temperature_c, findings)
     # A vendor's own container is given BDF headers on the way here.
-    name = container if container.startswith("Neware") else f"{profile.name} {container}"
+    name = (
+        container if container.startswith(("Neware", "iCharger")) else f"{profile.name} {container}"
+    )
     return findings.about(table[col.in_table_order(table.columns)], name)
 
 

@@ -34,11 +34,15 @@ TABLE_COLUMNS = (
 # Read from files to build the columns above, but not kept.
 CHARGE_COUNTER = "charging_capacity_ah"
 DISCHARGE_COUNTER = "discharging_capacity_ah"
+CHARGE_CURRENT = "charging_current_ampere"
+DISCHARGE_CURRENT = "discharging_current_ampere"
+# The step of the schedule, which BDF calls `step_id`.
 STEP_INDEX = "step_index"
 STEP_TIME = "step_time_second"
 STATE = "state"
 
 CLOCKS = (TIME, UNIX_TIME, STEP_TIME)
+ONE_WAY_CURRENTS = (CHARGE_CURRENT, DISCHARGE_CURRENT)
 TEMPERATURES = (SURFACE_TEMPERATURE, AMBIENT_TEMPERATURE)
 
 _CELL_VOLTAGE = re.compile(r"cell_(\d+)_voltage_volt")

@@ -36,15 +36,15 @@ def test_a_setting_that_the_voltage_contradicts_is_followed_but_doubted(read):
     assert "Check the setting" in reading.doubts[0]
 
 
-@pytest.mark.parametrize("headers", [PLAIN, BDF])
-def test_a_current_logged_without_sign_or_state_is_refused(refusal, headers):
-    current_a = np.tile([0.0, -1, 0, 1], 8)
+@pytest.mark.parametrize(("headers", "loads_a"), [(PLAIN, [0.0, -1, 1]), (BDF, [0.0, -1, 0, 1])])
+def test_a_current_logged_without_sign_or_state_is_refused(refusal, headers, loads_a):
+    current_a = np.tile(loads_a, 8)
     assert "without sign" in refusal(logged(current_a, np.sign(current_a), headers))
 
 
 def test_a_sign_that_a_plain_file_leaves_open_is_refused(refusal):
     rows = "".join(f"{time_s},3.3,1\n" for time_s in range(20))
-    assert "Set `discharge_positive`" in refusal("t (s),V,I (A)\n" + rows)
+    assert "Set `discharge_positive: true`" in refusal("t (s),V,I (A)\n" + rows)
 
 
 def test_one_way_counters_give_an_unsigned_current_its_sign(read):

@@ -104,7 +104,7 @@ def test_a_word_for_no_value_is_blank_in_a_workbook_as_in_text(read, write_workb
     assert read(path).table["voltage_volt"].isna().tolist() == [False, True, False]
 
 
-@pytest.mark.parametrize("text", ["1,000.5", "1000,5", "1000.5 s"])
+@pytest.mark.parametrize("text", ["1,000.5", "1000,5", "1000.5 ticks"])
 def test_a_number_in_another_spelling_is_refused_with_the_cause(refusal, write_workbook, text):
     path = write_workbook({"log": [["t (s)", "V"], [0, 3.7], [text, 3.6]]})
     assert "a decimal comma, thousands mark or unit is not read" in refusal(path)

@@ -48,7 +48,7 @@ def read_bytes(tmp_path_factory):
     def read(data, name="log"):
         path = folder / name
         path.write_bytes(data)
-        return read_file(path, ReadOptions())
+        return read_file(path, ReadOptions(mend=False))
 
     folder = tmp_path_factory.mktemp("saved")
     return read

@@ -43,14 +43,14 @@ def test_a_wall_clock_alone_gives_test_time_from_zero(read, first, second):
 
 def test_an_open_order_of_day_and_month_is_refused_until_it_is_set(read, refusal):
     content = "time,V\n01/02/2020 00:00,3.7\n01/09/2020 00:00,3.7\n"
-    assert "`date_order`" in refusal(content)
+    assert "`date_order: dmy`" in refusal(content)
     assert read(content, date_order="mdy").table[TIME].tolist() == [0, 7 * 86400]
 
 
 def test_dates_of_one_open_day_give_test_time_but_no_unix_time(read):
     reading = read("time,V\n01/02/2020 10:00,3.7\n01/02/2020 10:01,3.7\n")
     assert reading.table.to_dict("list") == {TIME: [0, 60], "voltage_volt": [3.7, 3.7]}
-    assert "`date_order`" in " ".join(reading.notes)
+    assert "`date_order: dmy`" in " ".join(reading.notes)
 
 
 @pytest.mark.parametrize("second", ["02/01/2020", "01/02/2020"])

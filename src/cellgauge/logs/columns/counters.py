@@ -18,8 +18,9 @@ ROUNDING_SHARE = 0.01
 # Shares of the charge moved by which a counter may differ from the current: as sampling explains,
 # enough to be checked, and too much to be a count of the same charge.
 CLOSE_SHARE, DOUBTFUL_SHARE, UNRELATED_SHARE = 0.05, 0.25, 0.6
-# Counter and current are compared over this many stretches, so that rounding cancels.
-STRETCHES = 50
+# Counter and current are compared over this many stretches, so that rounding cancels. A device's
+# counter may stand for many rows, and a stretch must then hold some of its ticks.
+STRETCHES, TICKS_PER_STRETCH = 50, 5
 # An interval this many times the usual one is a gap in the logging.
 GAP_FACTOR = 10.0
 # A signed counter that holds this many samples' charge does not reach zero by the current.
@@ -114,7 +115,10 @@ def _disagreement(net_ah: Floats, moved_ah: Floats, logged: Mask) -> float:
     known = logged & np.isfinite(counted_ah)
     if (total_ah := np.abs(moved_ah[known]).sum()) < LEAST_MOVED_AH:
         return 0.0
-    errors_ah = np.array_split((counted_ah - moved_ah)[known], STRETCHES)
+    ticks = np.count_nonzero(counted_ah[known])
+    is_coarse = 0 < 2 * ticks < np.count_nonzero(moved_ah[known])
+    stretches = min(STRETCHES, 1 + ticks // TICKS_PER_STRETCH) if is_coarse else STRETCHES
+    errors_ah = np.array_split((counted_ah - moved_ah)[known], stretches)
     return float(sum(abs(stretch.sum()) for stretch in errors_ah) / total_ah)
 
 

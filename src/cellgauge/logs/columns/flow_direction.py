@@ -18,20 +18,26 @@ _DIRECTIONS = {
     r"^c$|^lad$|cha|chr?g|laden|充电": 1.0,
     r"^r$|rest|pau|idle|ocv|搁置|静置": 0.0,
 }
+_FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "on"), 1.0)
+_FLAGS |= dict.fromkeys(("0", "0.0", "false", "no", "n", "off"), -1.0)
 # A cycler's resistance pulse moves the other counter for a row or two.
 FEWEST_COUNTED_ROWS = 5
 
 
-def directions(states: pd.Series) -> Floats:
+def directions(states: pd.Series, header_name: str) -> Floats:
     """1 for charge, -1 for discharge, 0 for rest, and NaN for any other state."""
     codes, words = pd.factorize(states)
+    flag = _direction(header_name) if header_name.endswith("charging") else np.nan
+    ways = [
+        flag * _FLAGS[w] if w in _FLAGS else _direction(w)
+        for w in (str(one).strip().lower() for one in words)
+    ]
     # An empty field has the code -1, which picks the NaN at the end.
-    ways = np.array([*(_direction(str(word)) for word in words), np.nan])
-    return np.asarray(ways[codes])
+    return np.asarray(np.array([*ways, np.nan])[codes])
 
 
 def _direction(word: str) -> float:
-    plain = word.strip().lower()
+    plain = word.removeprefix("is")
     if re.search(r"^not?\b|disabl|disconn|chan", plain):
         return np.nan
     return next((way for pattern, way in _DIRECTIONS.items() if re.search(pattern, plain)), np.nan)

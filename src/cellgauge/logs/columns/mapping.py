@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 
@@ -9,12 +10,21 @@ from cellgauge.errors import InputError, suggestion
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.headers import Header
 from cellgauge.logs.columns.layout import ESSENTIAL, Layout
-from cellgauge.logs.columns.vendors import PLAIN
+from cellgauge.logs.columns.vendors import OTHER_THINGS, PLAIN
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.units import find_unit, units_of
 
 # A field this like what the user typed tells nothing new, even if it is a preamble's.
 TYPO_LIKENESS = 0.85
+# What is never left out unnoticed: its word, its likely names, and the columns that stand for it.
+_LOOK_ALIKES = {
+    col.CURRENT: (
+        "current",
+        r"curr|^amp|amp(s|ere)$|^i\d+$|^i(in|out|shunt|sense)",
+        {col.CURRENT, *col.ONE_WAY_CURRENTS},
+    ),
+    col.SURFACE_TEMPERATURE: ("temperature", r"(?<!at)temp|ntc|therm|celsius", {*col.TEMPERATURES}),
+}
 
 
 def choose_columns(
@@ -40,7 +50,7 @@ def _narrowed(name: str, headers: list[Header], layout: Layout) -> list[Header]:
     rivals = " and ".join(f"`{h.text}` (column {h.position + 1})" for h in headers)
     raise InputError(
         f"{_place(layout)}: {rivals} could each be `{name}`. Choose with "
-        f"`columns: {{{name}: HEADER}}`, or rename one in the file."
+        f"`columns: {{{name}: HEADER}}`, or give its position there."
     )
 
 
@@ -72,16 +82,28 @@ def _report(layout: Layout, chosen: Mapping[str, list[Header]], findings: Findin
     unused = [header for header in layout.quotable if header not in used]
     if unused:
         findings.notes.append(f"Columns left out: {_listed(unused)}.")
-    currents = [h for h in unused if "curr" in h.name or find_unit(col.CURRENT, h.unit or h.name)]
-    if currents and col.CURRENT not in chosen:
-        findings.doubts.append(
-            f"No current was read, but it may be in {_listed(currents)}. "
-            f"If so, set `columns: {{{col.CURRENT}: HEADER}}`."
-        )
+    for name, (word, pattern, read) in _LOOK_ALIKES.items():
+        alike = [
+            header
+            for header in unused
+            if (re.search(pattern, header.name) and not header.unit)
+            or (find_unit(name, header.unit or header.name))
+        ]
+        if name == col.SURFACE_TEMPERATURE and layout.profile is not PLAIN:
+            alike = [header for header in alike if not OTHER_THINGS.search(header.name)]
+        if alike and not chosen.keys() & read:
+            findings.doubts.append(
+                f"No {word} was read, but it may be in {_listed(alike)}. "
+                f"If so, set `columns: {{{name}: {alike[0].text}}}`."
+            )
 
 
 def _place(layout: Layout) -> str:
-    return "the header" if layout.grid.container == "Parquet" else layout.grid.place(layout.row + 1)
+    return (
+        "the header"
+        if layout.grid.container == "Parquet" or layout.grid.has_records
+        else layout.grid.place(layout.row + 1)
+    )
 
 
 def _listed(headers: Sequence[Header], most: int = 20) -> str:

@@ -13,13 +13,12 @@ from cellgauge.logs import table as col
 from cellgauge.logs.columns.headers import Header
 from cellgauge.logs.columns.layout import Layout
 from cellgauge.logs.findings import Findings
+from cellgauge.logs.grid import VALUE_START
 
-# How a number, a duration or a date begins.
-_VALUE = r"\s*(?:[-+" "\N{MINUS SIGN}" r"]?[.,]?\d|[A-Za-z]{3,9}[-/. ]+\d+[-/., ]+\d)"
 _SUMMARY = r"(?i)\s*(?:(?:grand )?totals?|sum|summary|average|avg|mean|m(?:in|ax)(?:imum)?)\s*:?\s*"
 # A footer has a row per statistic, and no more than this.
 MOST_SUMMARY_ROWS = 10
-_MEASURED = (col.VOLTAGE, col.CURRENT, col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE)
+_MEASURED = (col.VOLTAGE, col.CURRENT, *col.ONE_WAY_CURRENTS, *col.TEMPERATURES)
 
 
 def without_layers(fields: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -50,7 +49,7 @@ def sample_rows(
     measured = np.logical_or.reduce(
         [_has_value(fields[headers[name][0].position]) for name in _MEASURED if name in headers]
     )
-    keep = timed | measured
+    keep = measured.copy() if layout.grid.has_records else timed | measured
     if whole.any():
         repeats = _repeats(fields[voltage.position], voltage)
         keep &= ~_preambles(whole, repeats)
@@ -106,7 +105,7 @@ def _refuse_moved_columns(
 def _has_value(fields: pd.Series) -> Mask:
     if fields.dtype.kind in "fiumM":
         return np.asarray(fields.notna(), dtype=bool)
-    return np.asarray(fields.astype("string").str.match(_VALUE).fillna(False), dtype=bool)
+    return np.asarray(fields.astype("string").str.match(VALUE_START).fillna(False), dtype=bool)
 
 
 def _repeats(fields: pd.Series, header: Header) -> Mask:

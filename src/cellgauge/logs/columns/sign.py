@@ -5,20 +5,21 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats, Mask
+from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.flow_direction import stated_directions
-from cellgauge.logs.columns.values import TYPICAL_ROWS
 from cellgauge.logs.columns.vendors import Profile
+from cellgauge.logs.columns.voltage_response import (
+    FEWEST_VOTES,
+    LOAD_FRACTION,
+    MINORITY_SHARE,
+    share_opposed,
+    verdict,
+    ways_seen,
+)
 from cellgauge.logs.findings import Findings
 
-# Of the peak current. Smaller changes move the voltage less than its own drift does.
-LOAD_FRACTION = 0.1
-# The share of the evidence that settles the sign. Real logs give 0.95 or more.
-CLEAR_SHARE = 0.85
-# Fewer observations than this can agree by chance.
-FEWEST_VOTES = 5
 # A log this short can show nothing, and is too short to build on, so it is only doubted.
 FEWEST_ROWS = 10
 
@@ -27,6 +28,8 @@ def charge_positive(
     table: pd.DataFrame, profile: Profile, discharge_positive: bool | None, findings: Findings
 ) -> pd.DataFrame:
     """Go by the user's setting, else the file's states, its format, or how the voltage answers."""
+    if not table.columns.intersection(col.ONE_WAY_CURRENTS).empty:
+        return _from_one_way_currents(table, findings)
     if col.CURRENT not in table:
         findings.notes.append("There is no current column: this is a voltage-only log.")
         return table
@@ -38,8 +41,14 @@ def charge_positive(
         stated = _stated_discharge_positive(current_a, told[0])
         if _is_unsigned(current_a, told[0], stated):
             return table.assign(**{col.CURRENT: _signed(current_a, *told, findings)})
-    share = _share_opposed(table[col.VOLTAGE].to_numpy(), current_a)
-    seen = _verdict(share)
+    voltage_v = table[col.VOLTAGE].to_numpy()
+    share = share_opposed(voltage_v, current_a)
+    seen = verdict(share)
+    if discharge_positive is None and stated is None and _is_one_sided(current_a):
+        ways, is_mixed = ways_seen(voltage_v, np.abs(current_a))
+        if is_mixed or (share is not None and seen is None):
+            signed_a = _signed_by_voltage(voltage_v, current_a, ways, profile, findings)
+            return table.assign(**{col.CURRENT: signed_a})
     if discharge_positive is not None:
         reverse = _as_set(discharge_positive, seen, findings)
     elif told and stated is not None and seen in (None, stated):
@@ -47,7 +56,6 @@ def charge_positive(
         findings.notes.append(f"By the {told[1]}, discharge is logged as {sign}.")
         reverse = stated
     else:
-        _refuse_mixed(current_a, share)
         has_convention = profile.discharge_positive is not None
         reverse = (
             _by_convention(profile, seen)
@@ -58,13 +66,40 @@ def charge_positive(
     return table.assign(**{col.CURRENT: 0.0 - current_a}) if reverse else table
 
 
+def _from_one_way_currents(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """One such column may be signed after all, and is then positive the way that it is named."""
+    parts = table.filter(col.ONE_WAY_CURRENTS)
+    if (is_alone := parts.shape[1] == 1) and any(
+        _is_one_sided(s * parts.to_numpy()[:, 0]) for s in (1, -1)
+    ):
+        findings.doubts.append(
+            f"The only current is {parts.columns[0]}, so what flowed the other way is missing. If "
+            f"another column holds the battery's current, set `columns: {{{col.CURRENT}: HEADER}}`."
+        )
+    ways = [(-1.0 if name == col.DISCHARGE_CURRENT else 1.0) for name in parts]
+    ways *= np.where((parts.max() < -LOAD_FRACTION * parts.min()), -1.0, 1.0)
+    findings.notes.append(f"{col.CURRENT} is from {' and '.join(parts.columns)}.")
+    current_a = 0.0 + (parts * ways).sum(axis="columns", min_count=1)
+    if is_alone and verdict(share_opposed(table[col.VOLTAGE].to_numpy(), current_a.to_numpy())):
+        raise InputError(
+            f"the voltage answers {parts.columns[0]} as if it flowed the other way. Name it with "
+            f"`columns: {{{col.CURRENT}: HEADER}}`."
+        )
+    return table.assign(**{col.CURRENT: current_a})
+
+
+def _is_one_sided(current_a: Floats) -> bool:
+    """Whether it is never negative, but for a sensor's offset."""
+    return bool(-np.fmin.reduce(current_a) <= MINORITY_SHARE * np.fmax.reduce(current_a))
+
+
 def _stated_discharge_positive(current_a: Floats, ways: Floats) -> bool | None:
     """None unless the rows of charge and those of discharge say the same."""
     verdicts = set()
     for way in (1, -1):
         along_a = way * current_a[ways == way]
         if total_a := np.nansum(np.abs(along_a)):
-            verdicts.add(_verdict(float(-along_a[along_a < 0].sum() / total_a)))
+            verdicts.add(verdict(float(-along_a[along_a < 0].sum() / total_a)))
     return verdicts.pop() if len(verdicts) == 1 else None
 
 
@@ -72,7 +107,12 @@ def _is_unsigned(current_a: Floats, ways: Floats, stated: bool | None) -> bool:
     """Whether the current is positive in both directions. A sensor's offset may be negative."""
     if stated is not None or np.nanmin(current_a) < -LOAD_FRACTION * np.nanmax(current_a):
         return False
-    return all(np.any(ways == way) and np.nanmedian(current_a[ways == way]) > 0 for way in (1, -1))
+    loaded = current_a > LOAD_FRACTION * np.nanmax(current_a)
+    # Under a flag such as `Charging`, most rows of 0 may be a rest.
+    return all(
+        np.any(rows) and (np.nanmedian(current_a[rows]) > 0 or loaded[rows].sum() >= FEWEST_VOTES)
+        for rows in (ways == 1, ways == -1)
+    )
 
 
 def _signed(current_a: Floats, ways: Floats, source: str, findings: Findings) -> Floats:
@@ -85,14 +125,27 @@ def _signed(current_a: Floats, ways: Floats, source: str, findings: Findings) ->
     return np.where(pd.Series(ways).ffill() < 0, 0.0 - current_a, current_a)
 
 
-def _refuse_mixed(current_a: Floats, share: float | None) -> None:
-    is_mixed = share is not None and 1 - CLEAR_SHARE < share < CLEAR_SHARE
-    if is_mixed and not np.any(current_a < 0):
+def _signed_by_voltage(
+    voltage_v: Floats, current_a: Floats, ways: Floats, profile: Profile, findings: Findings
+) -> Floats:
+    """Only where each load shows its direction, and the result explains the voltage."""
+    # A taper goes on in the direction of its load.
+    filled = pd.Series(ways).where(ways != 0).ffill().bfill().to_numpy()
+    signed_a: Floats = 0.0 + np.where(filled < 0, -1.0, 1.0) * np.abs(current_a)
+    is_sure = (
+        {1, -1} <= {*np.unique(ways)}
+        and not np.isnan(ways).any()
+        and verdict(share_opposed(voltage_v, signed_a)) is False
+    )
+    fault = "voltage shows both charge and discharge, so the current seems to be without sign"
+    way_out = f"If a column holds the direction, name it with `columns: {{{col.STATE}: HEADER}}`."
+    if not is_sure or profile.discharge_positive is not None:
         raise InputError(
-            "the current is never negative, yet the voltage shows both charge and discharge, so "
-            f"it seems to be logged without sign. Name its direction with `columns: {{{col.STATE}: "
-            "HEADER}`, or set `discharge_positive` if it flows only one way."
+            f"the {fault}. {way_out} If it flows only one way, set `discharge_positive: true`, or "
+            "false for a charge."
         )
+    findings.doubts.append(f"The {fault}. Each load took its sign from the voltage. {way_out}")
+    return signed_a
 
 
 def _as_set(discharge_positive: bool, seen: bool | None, findings: Findings) -> bool:
@@ -119,13 +172,13 @@ def _by_convention(profile: Profile, seen: bool | None) -> bool:
 def _as_seen(seen: bool | None, rows: int, findings: Findings) -> bool:
     if seen is None and rows >= FEWEST_ROWS:
         raise InputError(
-            "the voltage does not show which sign of current charges. Set `discharge_positive` "
-            "to true if this log has discharge as positive, and to false if as negative."
+            "the voltage does not show which sign of current charges. Set "
+            "`discharge_positive: true` if this log has discharge as positive, and false if not."
         )
     if seen is None:
         findings.doubts.append(
             "Too few rows to show which sign of current charges; positive was assumed. "
-            "Set `discharge_positive` to true or false."
+            "Set `discharge_positive: false` if so, and true if not."
         )
     elif seen:
         findings.doubts.append(
@@ -140,42 +193,3 @@ def _as_seen(seen: bool | None, rows: int, findings: Findings) -> bool:
 def _evidence(seen: bool) -> str:
     sign = "positive" if seen else "negative"
     return f"the voltage answers the current as if discharge were logged as {sign}"
-
-
-def _verdict(share: float | None) -> bool | None:
-    return None if share is None or 1 - CLEAR_SHARE < share < CLEAR_SHARE else share > 0.5
-
-
-def _stepped(current_a: Floats, threshold_a: float) -> Mask:
-    # In pieces, which spares a long log a copy of its current.
-    pieces = (
-        current_a[row : row + TYPICAL_ROWS + 1] for row in range(0, current_a.size, TYPICAL_ROWS)
-    )
-    return np.concatenate([np.abs(np.diff(piece)) > threshold_a for piece in pieces])
-
-
-def _share_opposed(voltage_v: Floats, current_a: Floats) -> float | None:
-    """How much of the voltage's movement is against the current; None with too little of it."""
-    both = np.isfinite(voltage_v) & np.isfinite(current_a)
-    if not both.all():
-        voltage_v, current_a = voltage_v[both], current_a[both]
-    if current_a.size <= FEWEST_VOTES:
-        return None
-    sizes_a = np.abs(current_a[:: 1 + current_a.size // TYPICAL_ROWS])
-    threshold_a = LOAD_FRACTION * (np.quantile(sizes_a, 0.99) or np.abs(current_a).max())
-    stepped = _stepped(current_a, threshold_a)
-    rows = np.flatnonzero(stepped)
-    rows = rows[:: 1 + rows.size // TYPICAL_ROWS]
-    rise_a = current_a[rows + 1] - current_a[rows]
-    # The best evidence is the ohmic jump at a step of the current.
-    votes = np.sign((voltage_v[rows + 1] - voltage_v[rows]) * rise_a)
-    if np.count_nonzero(votes) < FEWEST_VOTES:
-        # Failing that, the drift under a steady load, over strides that rise above the noise.
-        rows = np.flatnonzero(~stepped & (np.abs(current_a[1:]) > threshold_a))
-        drift_v = np.diff(voltage_v)[rows] * np.sign(current_a[1:][rows])
-        strides_v = np.array([part.sum() for part in np.array_split(drift_v, 4 * FEWEST_VOTES)])
-        # While the voltage is held, its noise has no vote.
-        moving = np.abs(strides_v) > LOAD_FRACTION * np.abs(strides_v).mean()
-        votes = np.append(votes, np.sign(strides_v[moving]))
-    cast = np.count_nonzero(votes)
-    return float(np.count_nonzero(votes < 0) / cast) if cast >= FEWEST_VOTES else None

@@ -15,13 +15,19 @@ from cellgauge.logs.columns.headers import Header
 from cellgauge.logs.columns.vendors import PLAIN, Profile
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import BLANKS, Grid
-from cellgauge.logs.units import Unit, find_unit, symbols_of, units_of
+from cellgauge.logs.units import UNIT_IN_TEXT, Unit, find_unit, symbols_of, units_of
 
 # By table unit, the size beyond which a column with no unit is as likely in another one: packs
 # stay under 1000 V, few cells take 30 A while many take 30 mA, and none works at 150 °C.
 LARGEST_UNLABELLED = {"V": 1000.0, "A": 30.0, "degC": 150.0}
 # Open thermocouples and absent sensors read -2500, -273, -127 or 3276.7 °C.
 SENSOR_RANGE_C = (-100.0, 800.0)
+# A byte that was never written.
+BLANK_BYTE = 255.0
+# Tests go up to 60 °C, and a room is at 64 °F or more.
+HOTTEST_LIKELY_C = 62.0
+# So many whole numbers above this are a converter's counts, not volts.
+FEWEST_WHOLE_ROWS, LARGEST_WHOLE_V = 5, 30.0
 # Products of larger numbers overflow. An instrument's 9.9e37 for overload is left to cleaning.
 LARGEST_NUMBER = 1e50
 # A typical value is taken from about this many rows, to spare a sort of them all.
@@ -31,7 +37,7 @@ _BLANKS = frozenset(word.lower() for word in BLANKS)
 # What an instrument or a spreadsheet writes for a reading. Other words may be a preamble's.
 _FAULT = re.compile(r"[-+]?inf|ovl|open|over(flow|load)?|err(or)?|n/?a|null|true|false|#\S+", re.I)
 # A number, a date or a time, however damaged.
-_FIGURES = re.compile(r"[-+\N{MINUS SIGN}\d.,:/ eETZ]*")
+_FIGURES = re.compile(rf"[-+\N{{MINUS SIGN}}\d.,:/ eETZ]*(?:(?<=[\d ]){UNIT_IN_TEXT})?")
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ class RawColumn:
 
     @property
     def has_unit(self) -> bool:
-        return bool(self.given_unit or self.header.unit)
+        return bool(self.given_unit or self.header.unit or self.name in self.profile.units)
 
     @property
     def is_empty(self) -> bool:
@@ -111,10 +117,12 @@ def counts(column: RawColumn, findings: Findings) -> Floats | None:
 
 def measured(column: RawColumn, findings: Findings) -> Floats:
     values = numbers(column)
+    if column.name in column.profile.unknown:
+        values = np.where(values == column.profile.unknown[column.name], np.nan, values)
     if column.name in col.TEMPERATURES and not column.has_unit:
         values = plugged_in(column, values, findings)
     own = units_of(column.name)[0]
-    unit = _stated_unit(column) if column.has_unit else own
+    unit = _stated_unit(column, values) if column.has_unit else own
     if unit is own and not column.given_unit:
         unit = _plausible_unit(column, values, findings)
     if unit is own:
@@ -128,6 +136,8 @@ def measured(column: RawColumn, findings: Findings) -> Floats:
 def plugged_in(column: RawColumn, values_c: Floats, findings: Findings) -> Floats:
     """NaN where a temperature is that of an unplugged sensor."""
     unplugged = (values_c < SENSOR_RANGE_C[0]) | (values_c > SENSOR_RANGE_C[1])
+    if (values_c == BLANK_BYTE).all():
+        unplugged[:] = True
     if not unplugged.any():
         return values_c
     if unplugged.all() and SENSOR_RANGE_C[1] < values_c[0] < values_c.max():
@@ -139,9 +149,18 @@ def plugged_in(column: RawColumn, values_c: Floats, findings: Findings) -> Float
     return np.where(unplugged, np.nan, values_c)
 
 
-def _stated_unit(column: RawColumn) -> Unit:
+def _stated_unit(column: RawColumn, values: Floats) -> Unit:
     text = column.given_unit or column.header.unit
-    if unit := find_unit(column.name, text):
+    if not text:
+        typical, largest = _typical_size(column, values), LARGEST_UNLABELLED
+        units = [
+            u for one in column.profile.units[column.name] if (u := find_unit(column.name, one))
+        ]
+        return next((u for u in units if typical <= largest.get(u.symbol, np.inf)), units[-1])
+    unit = find_unit(column.name, text)
+    # `I (10 A)` and `U (5 V)` state a range.
+    is_range = unit and unit.is_step and not column.given_unit and not _is_step(unit, values)
+    if unit and not is_range:
         return unit
     raise InputError(
         f"column `{column.header.text}`: `{text}` is not a known unit. "
@@ -149,17 +168,33 @@ def _stated_unit(column: RawColumn) -> Unit:
     )
 
 
+def _is_step(unit: Unit, values: Floats) -> bool:
+    is_decimal = np.isclose(np.log10(unit.per_table_unit) % 1, (0, 1)).any() or unit.zero
+    return unit.per_table_unit > 1 and bool(is_decimal) and is_whole(values)
+
+
+def is_whole(values: Floats) -> bool:
+    return not np.nansum(values[:: 1 + values.size // TYPICAL_ROWS] % 1)
+
+
 def _plausible_unit(column: RawColumn, values: Floats, findings: Findings) -> Unit:
     """The log table's own unit, unless the size of the values speaks against it."""
     own, smaller = units_of(column.name)[:2]
     is_voltage = own.symbol == "V"
-    if column.has_unit and not is_voltage:
+    is_temperature, is_plain = column.name in col.TEMPERATURES, column.profile is PLAIN
+    if column.has_unit and not (is_voltage or (is_temperature and is_plain)):
         return own
     typical = _typical_size(column, values)
-    known = column.name == col.CURRENT and column.profile is not PLAIN
+    if is_temperature and column.has_unit and not BLANK_BYTE != typical < SENSOR_RANGE_C[1]:
+        return own
+    if is_plain and not column.has_unit:
+        is_counts = is_voltage and values.size >= FEWEST_WHOLE_ROWS and is_whole(values)
+        if (is_counts and typical > LARGEST_WHOLE_V) or (is_temperature and is_hot(values)):
+            raise _unlikely(column, typical)
+    known = column.name == col.CURRENT and not is_plain
     if typical > LARGEST_UNLABELLED.get(own.symbol, np.inf) and not known:
         # A home-made logger's 3700 may as well be the counts of its converter.
-        if not is_voltage or column.profile is PLAIN:
+        if not is_voltage or is_plain:
             raise _unlikely(column, typical)
         findings.doubts.append(
             f"`{column.header.text}` holds values such as {typical:g}, so it was taken to be in "
@@ -173,17 +208,28 @@ def _plausible_unit(column: RawColumn, values: Floats, findings: Findings) -> Un
     return own
 
 
+def is_hot(values_c: Floats) -> bool:
+    """Whether even the coolest readings are too hot to be likely in °C."""
+    some = values_c[:: 1 + values_c.size // TYPICAL_ROWS]
+    some = some[np.isfinite(some) & (some != 0)]
+    return bool(some.size) and bool(np.quantile(some, 0.1) > HOTTEST_LIKELY_C)
+
+
 def _typical_size(column: RawColumn, values: Floats) -> float:
     some = values[:: 1 + values.size // TYPICAL_ROWS]
     sizes = np.abs(some[np.isfinite(some) & (some != 0)])
     # A high quantile sees the load between long rests, yet ignores a glitch.
-    level = 0.9 if column.name == col.CURRENT else 0.5
+    level = 0.9 if units_of(column.name)[0].symbol == "A" else 0.5
     return float(np.quantile(sizes, level, method="lower")) if sizes.size else 0.0
 
 
 def _unlikely(column: RawColumn, value: float) -> InputError:
+    step = (
+        "0.1 degC" if column.name in col.TEMPERATURES else f"2.5 {units_of(column.name)[1].symbol}"
+    )
     return InputError(
         f"column `{column.header.text}`: values such as {value:g} are unlikely in "
         f"{units_of(column.name)[0].symbol}, so its unit is open. "
-        f"Set `units: {{{column.name}: UNIT}}` to one of {symbols_of(column.name)}."
+        f"Set `units: {{{column.name}: UNIT}}` to one of {symbols_of(column.name)}, or to the size "
+        f"of one count, such as {step}."
     )

@@ -11,25 +11,58 @@ from cellgauge.logs import table as col
 # Patterns for a header's name: lower case, without its unit, spaces or punctuation.
 # Spaces separate patterns, of which the first that any header fits is used.
 COMMON_NAMES: Mapping[str, str] = {
-    col.TIME: r"(test|total|elapsed|run)time t|time|elapsed|seconds|millis|uptime|zeit",
+    col.TIME: r"(test|total|elapsed|run)time t|time|elapsed|seconds|millis|uptime|zeit"
+    r" micros|duration|(boot|relative|sample|log)time|time(sinceboot|boot|elapsed|ofday)",
     col.VOLTAGE: r"[vu](batt?)?|volts?|(batt?|battery|cell|pack|terminal)?voltage|spannung"
-    r" (bus|total)voltage|voltagemeasured|v(cell|pack)",
+    r" (bus|total)voltage|voltagemeasured|v(cell|pack)"
+    r" (main|load)voltage|(batt?|battery)(v|volts?)"
+    r"|v(bus|battery|batlatest)|voltage(batt?|battery|now)",
     col.CURRENT: r"i(batt?)?|amps|(batt?|battery|cell|pack)?current|strom"
-    r" curr?|currentmeasured|i(cell|pack)",
-    col.SURFACE_TEMPERATURE: r"(surface|batt?|battery|cell)temp(erature)? temp(erature?)?"
-    r" (aux|surface|cell)?temp(erature?)?[at]?\d+|t\d+|t(batt?|cell|surf)|temperaturemeasured",
-    col.AMBIENT_TEMPERATURE: r"(ambient|chamber)(temp(erature)?)?|tamb",
-    col.NET_CAPACITY: r"netcapacity cap(acity)?|ah|amph(ou)?rs?|aha(cc|kk)u|charge",
+    r" curr?|currentmeasured|i(cell|pack)"
+    r" amperage(latest)?|amperes?|maincurrent|(batt?|battery)(i|curr?|amps)"
+    r"|current(batt?|battery|now)"
+    r" loadcurrent|iload|(avg|average)curr(ent)?",
+    col.CHARGE_CURRENT: r"(charg(e|ing)|chg)(curr(ent)?|amps|i)|(i|current)(charge|chg)",
+    col.DISCHARGE_CURRENT: r"(discharg(e|ing)|dchg|dis|dsg)(curr(ent)?|amps|i)"
+    r"|(i|current)(discharge|dchg|dis|dsg)",
+    col.SURFACE_TEMPERATURE: r"(surface|batt?|battery|cell|cellsurface)temp(erature)?"
+    r" temp(erature?)?"
+    r" (aux|surface|cell)?temp(erature?)?[at]?\d+|t\d+|t(batt?|cell|surf)|temperaturemeasured"
+    r" (ntc|thermistor|thermocouple|probe|pack|ext(ernal)?)temp(erature)?\d*"
+    r"|temp(erature)?(batt?|battery|cell|ntc)",
+    col.AMBIENT_TEMPERATURE: r"(ambient|chamber)(temp(erature)?)?|tamb"
+    r" (room|air|amb)temp(erature)?",
+    col.NET_CAPACITY: r"netcapacity cap(acity)?|ah|amph(ou)?rs?|aha(cc|kk)u|charge"
+    r" (cycle|step)netcapacity (cycle|step)?cumulativecapacity|discharged|consumed",
     col.CYCLE: r"cycle(count|index|number|id)?|cyc|zyklus",
     col.STEP: r"stepcount",
     col.UNIX_TIME: r"unix(time)?|epoch(time)? date(and)?time|timestamp|zeitstempel"
-    r" (real|absolute|system)time date|datum",
-    col.CHARGE_COUNTER: r"charg(e|ing)capacity|chg(ah|cap)",
-    col.DISCHARGE_COUNTER: r"discharg(e|ing)capacity|disah|dchgcap",
-    col.STEP_INDEX: r"step(index|id)?|schritt step(number|no)",
+    r" (real|absolute|system)time date|datum ts|rtc|utc|clock",
+    col.CHARGE_COUNTER: r"charg(e|ing)capacity|chg(ah|cap) (schedule|cycle|step)chargingcapacity",
+    col.DISCHARGE_COUNTER: r"discharg(e|ing)capacity|disah|dchgcap"
+    r" (schedule|cycle|step)dischargingcapacity",
+    col.STEP_INDEX: r"stepid step(index)?|schritt step(number|no) steprecordindex",
     col.STEP_TIME: r"steptime|schritt(zeit|dauer)",
-    col.STATE: r"state|status|zustand step(type|name) mode|md",
+    col.STATE: r"state|status|zustand step(type|name) mode|md"
+    r" (batt?|battery|charge|charger|charging)(state|status)"
+    r"|direction|dir|phase|(is)?(dis)?charging",
 }
+# Where no name above fits, a header's unit tells its quantity, if its name is one of these.
+NAMES_WITH_UNIT: Mapping[str, str] = {
+    col.TIME: r"(time|elapsed|uptime|ticks?)[a-z]*",
+    col.VOLTAGE: r"batt?|battery|cell|pack|main|lipo|vol|bus|load",
+    col.CURRENT: r"batt?|battery|cell|pack|main|lipo|load|draw",
+    col.CHARGE_CURRENT: r"charg(e|ing)|chg",
+    col.DISCHARGE_CURRENT: r"discharg(e|ing)|dchg|dis|dsg",
+    col.SURFACE_TEMPERATURE: r"(batt?|battery|cell|pack|ntc|thermistor|thermocouple|probe"
+    r"|ds18b20)\d*",
+}
+# Names that are of a setting, a statistic or another part of the device, whatever their unit.
+OTHER_THINGS = re.compile(
+    r"set|limit|target|max|min|cut|ref|design|rated|nominal|remain|left|toempty|tofull|until"
+    r"|err|delta|diff|offset|range|rate|gain|control|ocv|opencircuit|aux"
+    r"|input|usb|supply|solar|panel|motor|cpu|mcu|chip|board|pcb|fet|sink|internal|station"
+)
 CELL_VOLTAGE_NAME = re.compile(r"cell(\d+)(?:voltage|v)?|(?:cellvoltagea?|vcell)(\d+)")
 
 
@@ -46,6 +79,10 @@ class Profile:
     """None where the source has no convention."""
     base_units: bool = True
     """Whether a column that names no unit is known to be in s, V or A."""
+    units: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For a column that names no unit: the first of these in which its values are likely."""
+    unknown: Mapping[str, float] = field(default_factory=dict)
+    """What the source writes where it has no reading."""
     data_sheets: tuple[str, ...] = ()
     """How the names of the sheets with samples begin, where other sheets hold summaries."""
     layered: bool = False
@@ -65,6 +102,7 @@ PROFILES = (
         marks=(r"test_time_s$|testtime", r"channel_index|step_name|systime"),
         names={col.UNIX_TIME: "datetimeisostring|systime"},
     ),
+    Profile("PEC", marks=(r"total time \(", r"load on time|real time$", r"test$")),
     Profile(
         "Neware",
         marks=(
@@ -146,6 +184,71 @@ PROFILES = (
         marks=(r"chgah$", r"disah$"),
         names={col.SURFACE_TEMPERATURE: r"ts\d*", col.AMBIENT_TEMPERATURE: "tf"},
         discharge_positive=None,
+    ),
+    Profile(
+        "Gamry",
+        marks=(r"pt$", r"vf$"),
+        names={col.VOLTAGE: "vf", col.CURRENT: "im"},
+        discharge_positive=None,
+    ),
+    Profile("ZKETECH", marks=(r"cur\(a\)", r"vol\(v\)"), discharge_positive=None),
+    Profile(
+        "bqStudio",
+        marks=(r"elapsedtime$", r"logrowtime|logstatus|remcap$"),
+        ignored="chg(curr|volt).*|charging(current|voltage)|status",
+        units={
+            col.VOLTAGE: ("mV",),
+            col.CURRENT: ("mA",),
+            col.SURFACE_TEMPERATURE: ("degC", "0.1 K"),
+        },
+    ),
+    Profile(
+        "PX4",
+        marks=(r"timestamp$", r"voltage_v$", r"discharged_mah$"),
+        names={col.TIME: "timestamp"},
+        ignored="capacity|cyclecount|mode",
+        discharge_positive=True,
+        units={col.TIME: ("µs",)},
+        unknown={col.CURRENT: -1, col.NET_CAPACITY: -1},
+    ),
+    Profile(
+        "ArduPilot",
+        marks=(r"timeus$", r"currtot$"),
+        names={col.NET_CAPACITY: "currtot"},
+        discharge_positive=True,
+        units={col.NET_CAPACITY: ("mAh",)},
+    ),
+    Profile(
+        "Betaflight",
+        marks=(r"loopiteration$", r"vbat(latest)? \("),
+        names={col.NET_CAPACITY: "energycumulative"},
+        discharge_positive=True,
+    ),
+    Profile(
+        "Crazyflie",
+        marks=(r"timestamp$", r"pm\.(ext)?vbat"),
+        names={col.TIME: "timestamp", col.VOLTAGE: "pmvbat pmextvbat", col.CURRENT: "pmextcurr"},
+        ignored="pmchargecurrent|pmstate",
+        discharge_positive=None,
+        units={col.TIME: ("ms",)},
+    ),
+    Profile(
+        "Linux power supply",
+        marks=(r"(power_supply_)?voltage_now$",),
+        names={
+            col.VOLTAGE: "(powersupply)?voltagenow",
+            col.CURRENT: "(powersupply)?currentnow",
+            col.SURFACE_TEMPERATURE: "(powersupply)?temp",
+            col.STATE: "(powersupply)?status",
+        },
+        ignored="capacity|cyclecount",
+        discharge_positive=None,
+        base_units=False,
+        units={
+            col.VOLTAGE: ("V", "µV"),
+            col.CURRENT: ("A", "µA"),
+            col.SURFACE_TEMPERATURE: ("0.1 degC",),
+        },
     ),
     PLAIN,
 )

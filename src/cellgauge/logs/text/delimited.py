@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
@@ -19,8 +19,10 @@ from cellgauge.logs.text.arrow_parser import parsed_blocks
 from cellgauge.logs.text.dialect import Dialect, dialect_of
 from cellgauge.logs.text.encodings import encoding_of
 from cellgauge.logs.text.fields import Column
+from cellgauge.logs.text.folded_fields import unfolded
 from cellgauge.logs.text.line_blocks import Block, read_blocks
 from cellgauge.logs.text.ragged_lines import LineFitter, Shape, shape_of
+from cellgauge.logs.text.records import json_list_grid, layout_of, records_grid
 
 # Text holds a stray control character at most; about 3 % of compressed bytes are such.
 BINARY_SHARE = 0.01
@@ -37,7 +39,7 @@ class _Text:
     findings: Findings
 
     def blocks_below(self, header_row: int) -> Iterator[Block]:
-        for block in read_blocks(self.source, self.encoding, self.findings):
+        for block in unfolded(read_blocks(self.source, self.encoding, self.findings)):
             above = max(0, header_row + 2 - block.first_line)
             if above < block.line_count:
                 text = self.dialect.plain(block.text.split("\n", above)[-1])
@@ -49,8 +51,12 @@ def text_grid(source: Source, start: bytes, findings: Findings) -> Grid:
     """The grid of a text file whose first bytes are `start`."""
     encoding = encoding_of(start, findings)
     _refuse_binary(start.decode(encoding, errors="replace"))
-    blocks = islice(read_blocks(source, encoding, Findings()), 2)
-    lines = list(islice(chain.from_iterable(block.lines for block in blocks), HEAD_ROWS))
+    if listed := json_list_grid(source, encoding, start.decode(encoding, errors="replace")):
+        return listed
+    first_blocks = list(islice(read_blocks(source, encoding, Findings()), 2))
+    if layout := layout_of(lines := _first_lines(first_blocks)):
+        return records_grid(layout, lines, read_blocks(source, encoding, findings), findings)
+    lines = _first_lines(unfolded(first_blocks))
     dialect = dialect_of(lines)
     if dialect.decimal_comma:
         findings.notes.append("Numbers were read with a decimal comma.")
@@ -60,6 +66,10 @@ def text_grid(source: Source, start: bytes, findings: Findings) -> Grid:
     head = head_of([field.strip() for field in row] for row in rows)
     rows_below = partial(_rows_below, _Text(source, encoding, dialect, head, findings))
     return Grid("CSV", head, rows_below, decimal_comma=dialect.decimal_comma)
+
+
+def _first_lines(blocks: Iterable[Block]) -> list[str]:
+    return list(islice(chain.from_iterable(block.lines for block in blocks), HEAD_ROWS))
 
 
 def _refuse_binary(text: str) -> None:

@@ -7,7 +7,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from cellgauge.logs.grid import is_mostly_values, is_value
+from cellgauge.logs.grid import STAMP_HEADER, is_mostly_values, is_value
+from cellgauge.logs.units import split_unit
 
 # Commas come last, because they also occur inside the fields of the others.
 SEPARATORS = "\t;|,"
@@ -23,6 +24,8 @@ _QUOTED_ROW = re.compile(r'^"((?:[^"\n]|"")*+)"[,;]*$', re.MULTILINE)
 _SPACES = re.compile(r"[ \t]{2,}|\t|(?<!/) (?![(\[/]|[AP]M\b)")
 _DATE_AND_TIME = re.compile(r"(?<!\d)(\d+[-/.]\d+[-/.]\d+)\t(?=\d+:\d)")
 _WIDE_SPACES = re.compile(r"[ \t]{2,}|\t")
+# As the serial monitors of Arduino and PlatformIO put it before each line.
+_STAMP = re.compile(r"^(\d\d:\d\d:\d\d\.\d{3}) -?> ?(?=([-+]?\.?\d)?)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,20 @@ class Dialect:
     """The number of columns where spaces part them. `plain` turns those into tabs."""
     quoted_rows: bool = False
     decimal_comma: bool = False
+    is_stamped: bool = False
 
     def plain(self, text: str) -> str:
         """The same lines as ordinary delimited text."""
+        if self.is_stamped:
+            text = _STAMP.sub(self._stamp_as_field, text)
         if self.quoted_rows:
             text = _QUOTED_ROW.sub(lambda row: row[1].replace('""', '"'), text)
         if self.aligned_columns:
             text = "\n".join(_tabbed(line, self.aligned_columns) for line in text.split("\n"))
         return text
+
+    def _stamp_as_field(self, stamp: re.Match[str]) -> str:
+        return (stamp[1] if stamp[2] else STAMP_HEADER.replace(" ", "_")) + self.separator
 
     def fields(self, line: str) -> list[str]:
         """The fields of a plain line. Quotes that do not pair up count as text."""
@@ -53,12 +62,16 @@ def dialect_of(lines: Sequence[str]) -> Dialect:
     filled = [line for line in lines if line.strip()]
     # The ends of the range: a preamble can be long, and a cell can rest at round numbers.
     sample = filled[:_SAMPLE_LINES] + filled[_SAMPLE_LINES:][-2 * _SAMPLE_LINES :]
+    is_stamped = 2 * sum(bool(_STAMP.match(line)) for line in sample) > len(sample)
+    sample = [_STAMP.sub("", line) for line in sample] if is_stamped else sample
     quoted = 2 * sum(map(_is_quoted_row, sample)) > len(sample)
     sample = Dialect(",", quoted_rows=quoted).plain("\n".join(sample)).split("\n")
     hint = _EXCEL_HINT.fullmatch(filled[0]) if filled else None
     dialect = Dialect(hint[1]) if hint else _best_separated(sample)
     rows = [dialect.fields(dialect.plain(line)) for line in sample]
-    return replace(dialect, quoted_rows=quoted, decimal_comma=_has_decimal_commas(rows))
+    return replace(
+        dialect, quoted_rows=quoted, decimal_comma=_has_decimal_commas(rows), is_stamped=is_stamped
+    )
 
 
 def _is_quoted_row(line: str) -> bool:
@@ -88,7 +101,8 @@ def _best_separated(lines: Sequence[str]) -> Dialect:
 
 def _free_numbers(dialect: Dialect, lines: Sequence[str]) -> int:
     rows = (dialect.fields(dialect.plain(line)) for line in lines)
-    return sum(bool(_NUMBER.fullmatch(field)) for row in rows if len(row) > 1 for field in row)
+    fields = (split_unit(field)[0] for row in rows if len(row) > 1 for field in row)
+    return sum(bool(_NUMBER.fullmatch(field)) for field in fields)
 
 
 def _tabbed(line: str, columns: int) -> str:
@@ -100,7 +114,9 @@ def _tabbed(line: str, columns: int) -> str:
 
 
 def _has_decimal_commas(rows: Sequence[Sequence[str]]) -> bool:
-    fields = [field.strip() for row in rows if is_mostly_values(row) for field in row]
+    fields = [
+        split_unit(field)[0].strip() for row in rows if is_mostly_values(row) for field in row
+    ]
     commas = [field for field in fields if _COMMA_NUMBER.fullmatch(field)]
     points = [field for field in fields if _POINT_NUMBER.fullmatch(field)]
     return len(commas) > len(points) and not all(map(_MAYBE_THOUSANDS.fullmatch, commas))

@@ -84,7 +84,7 @@ class LineFitter:
 
     def _shortfall(self, fields: Sequence[str], number: int) -> str | None:
         if any(field.lstrip().startswith('"') and field.count('"') == 1 for field in fields):
-            return f'line {number}: a `"` is never closed (a field cannot span lines)'
+            return f'line {number}: a `"` is never closed'
         if len(fields) < (usual := self._shape.usual_width):
             return f"line {number} has {len(fields)} field(s) where others have {usual}"
         return None

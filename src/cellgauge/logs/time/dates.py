@@ -22,12 +22,27 @@ _DAY += r"|[a-z]{3,9}[-/. ]+\d{1,2}[-/., ]+\d{2,4})"
 _DATE = (
     rf"^(?P<day>{_DAY})(?:[,t_ ]+(?P<h>[01]?\d|2[0-4])[:.](?P<m>[0-5]\d)"
     r"(?:[:.](?P<s>[0-6]\d(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?)?"
-    r"\s*(?:z|utc|gmt)?(?:(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?$"
+    r"\s*(?P<z>z|utc|gmt)?(?:(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?$"
 )
 _DURATION = (
     r"^(?:(?P<d>\d{1,9})(?:\s*d(?:ays?)?,?\s*|[-. ]))?(?P<h>\d{1,9}):(?P<m>[0-5]?\d):"
-    r"(?P<s>[0-6]?\d(?:[.,]\d*)?(?:e-\d+)?)(?::(?P<ms>\d{3}))?$"
+    r"(?P<s>[0-6]?\d(?:[.,]\d*)?(?:e-\d+)?)(?::(?P<ms>\d{3}))?\s*(?P<half>[ap]m)?$"
 )
+# Hours and minutes, or minutes and seconds.
+_TWO_PARTS = r"^(?P<m>\d{1,9}):(?P<s>[0-5]\d(?:[.,]\d+)?)$"
+# Other spellings of a date or a time, and how to make one of the above of each.
+_RESPELLINGS = {
+    r"\x{202f}|\xa0": " ",
+    r"([ap])\. ?m\.$": r"\1m",
+    r"^(\d\d?:\d\d)\s*([ap]m)$": r"\1:00\2",
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +": "",
+    # The C library's `Apr 17 11:30:00 CEST 2025`.
+    r"^([a-z]{3}) +(\d\d?) ([\d:.]+(?: [ap]m)?)(?: [a-z]{3,5})? (\d{4})$": r"\2 \1 \4 \3",
+    r"(:\d\d(?: [ap]m)?) [a-z]{1,3}[desm]t$": r"\1",
+    r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[t_ -]?([0-2]\d):?([0-5]\d):?([0-6]\d)": (
+        r"\1-\2-\3 \4:\5:\6"
+    ),
+}
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 
 
@@ -39,15 +54,32 @@ def holds_durations(fields: pd.Series) -> bool:
     return fields.dtype.kind == "m" or _mostly(fields, _DURATION)
 
 
-def names_zone(fields: pd.Series) -> bool:
-    return _mostly(fields, r".*:.*(z|utc|gmt|[-+]\d\d(:?\d\d)?)$")
+def holds_two_parts(fields: pd.Series) -> bool:
+    return _mostly(fields, _TWO_PARTS)
+
+
+def zones_s(fields: pd.Series) -> Floats:
+    """How far each date is ahead of UTC; NaN where it does not say."""
+    if fields.dtype.kind == "M":
+        first = fields.dropna().iloc[0].utcoffset()
+        return np.full(len(fields), np.nan if first is None else first.total_seconds())
+    parts = _parts(fields, _DATE)
+    named = [pc.not_equal(pc.struct_field(parts, n), "").fill_null(False) for n in ("z", "zh")]
+    is_named = pc.or_(*named).to_numpy(zero_copy_only=False)
+    return np.where(is_named, _zone_h(parts) * SECONDS_PER_HOUR, np.nan)
 
 
 def _mostly(fields: pd.Series, pattern: str) -> bool:
     if fields.dtype.kind in "fiu":
         return False
-    first = [str(field).strip().lower() for field in fields.dropna().head(SAMPLE_ROWS)]
-    return 2 * sum(bool(re.match(pattern, field)) for field in first) > len(first)
+    first = _parts(fields.dropna().head(SAMPLE_ROWS), pattern)
+    return bool(2 * first.null_count < len(first))
+
+
+def in_last_parts(fields: pd.Series) -> Floats:
+    """`11:30` as 690, be they minutes or seconds."""
+    parts = _parts(fields, _TWO_PARTS)
+    return 60 * _number(parts, "m") + _number(parts, "s")
 
 
 def duration_seconds(fields: pd.Series) -> Floats:
@@ -56,7 +88,7 @@ def duration_seconds(fields: pd.Series) -> Floats:
         return np.asarray(fields.dt.total_seconds(), dtype=float)
     parts = _parts(fields, _DURATION)
     days_s = _number(parts, "d") * SECONDS_PER_DAY
-    within_s = _time_of_day_s(parts, _number(parts, "h"))
+    within_s = _time_of_day_s(parts, _hours(parts))
     return np.asarray(days_s + within_s + _number(parts, "ms") / 1e3)
 
 
@@ -75,7 +107,7 @@ def date_readings(fields: pd.Series, order: str | None) -> dict[str, Floats]:
         if not any(np.array_equal(start_s, other, equal_nan=True) for other in starts.values()):
             starts[name] = start_s
     fewest = min(np.isnan(start_s).sum() for start_s in starts.values())
-    within_s = _utc_time_of_day_s(parts)
+    within_s = _time_of_day_s(parts, _hours(parts) - _zone_h(parts))
     return {
         name: start_s[codes] + within_s
         for name, start_s in starts.items()
@@ -104,14 +136,17 @@ def _day_start_s(text: str, order: str, given: str | None) -> float:
     return float(calendar.timegm(found.timetuple())) if found.year >= 1899 else np.nan
 
 
-def _utc_time_of_day_s(parts: pa.StructArray) -> Floats:
+def _hours(parts: pa.StructArray) -> Floats:
     hours = _number(parts, "h")
     for half, added in (("am", 0), ("pm", 12)):
         marked = pc.equal(pc.struct_field(parts, "half"), half).fill_null(False)
         hours = np.where(marked.to_numpy(zero_copy_only=False), hours % 12 + added, hours)
+    return hours
+
+
+def _zone_h(parts: pa.StructArray) -> Floats:
     zone_h = _number(parts, "zh")
-    zone_h = zone_h + np.copysign(_number(parts, "zm") / 60, zone_h)
-    return _time_of_day_s(parts, hours - zone_h)
+    return np.asarray(zone_h + np.copysign(_number(parts, "zm") / 60, zone_h))
 
 
 def _time_of_day_s(parts: pa.StructArray, hours: Floats) -> Floats:
@@ -121,6 +156,11 @@ def _time_of_day_s(parts: pa.StructArray, hours: Floats) -> Floats:
 def _parts(fields: pd.Series, pattern: str) -> pa.StructArray:
     text = pa.array(fields.astype("string").str.strip().str.lower())
     whole = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+    parts = pc.extract_regex(whole, pattern)
+    if parts.null_count == whole.null_count:
+        return parts
+    for spelling, usual in _RESPELLINGS.items():
+        whole = pc.replace_substring_regex(whole, spelling, usual)
     return pc.extract_regex(whole, pattern)
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 import pandas as pd
@@ -23,6 +25,7 @@ def join_readings(readings: Mapping[str, Reading]) -> Reading:
         raise InputError("No log files were given. Give at least one.")
     if len(readings) == 1:
         return next(iter(readings.values()))
+    readings = _in_one_zone(readings)
     dated = all(has_values(reading.table, col.UNIX_TIME) for reading in readings.values())
     axis = col.UNIX_TIME if dated else col.TIME
     names = sorted(readings, key=lambda name: readings[name].table[axis].min())
@@ -37,6 +40,24 @@ def join_readings(readings: Mapping[str, Reading]) -> Reading:
     table = pd.concat(_continued(list(tables.values()), dated), ignore_index=True)
     formats = dict.fromkeys(readings[name].format for name in names)
     return findings.about(table[col.in_table_order(table.columns)], ", ".join(formats))
+
+
+def _in_one_zone(readings: Mapping[str, Reading]) -> Mapping[str, Reading]:
+    """Beside files that name a zone, dates without one are of that zone and not of UTC."""
+    zones_s = {one.zone_s for one in readings.values() if one.zone_s is not None}
+    named_s = {zone_s for zone_s in zones_s if math.isfinite(zone_s)}
+    if not named_s:
+        return readings
+    zone_s, moved = min(named_s), {}
+    doubt = (
+        f"Its dates name no zone, and were taken to be in UTC{zone_s / SECONDS_PER_HOUR:+g} h like "
+        "another file's. If that is wrong, so is the gap between them: list the files separately."
+    )
+    for name, one in readings.items():
+        if one.zone_s is not None and math.isnan(one.zone_s) and col.UNIX_TIME in one.table:
+            table = one.table.assign(**{col.UNIX_TIME: one.table[col.UNIX_TIME] - zone_s})
+            moved[name] = replace(one, table=table, doubts=(*one.doubts, doubt))
+    return {**readings, **moved}
 
 
 def _refuse_overlap(tables: Mapping[str, pd.DataFrame], axis: str) -> None:
