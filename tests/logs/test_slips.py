@@ -60,6 +60,12 @@ READ = {
         "t (s),V,I,Phase",
         lambda t, v, i, a, **_: f"{t},{v},{a},{('Rest', 'CC Chg', 'CC Dchg')[int(np.sign(i))]}",
     ),
+    "unknown word": (
+        "t (s),V,I,Mode",
+        lambda t, v, i, a, **_: f"{t},{v},{a},{'CHG' if i > 0 else 'X'}",
+    ),
+    "hours and so on": ("Uptime,V,I", lambda t, v, i, **_: f"0h {t // 60}m {t % 60}s,{v},{i}"),
+    "only a unit": ("t (s),CH1 (V),CH2 (A),CH3 (°C)", "{t},{v},{i},{c}"),
     "no sign at all": (TVI, "{t},{v},{a}"),
     "16 bits": ("t (s),V,I (mA)", lambda t, v, ma, **_: f"{t},{v},{ma % 2**16}"),
     "32 bits": ("t (s),V,I (uA)", lambda t, v, ma, **_: f"{t},{v},{1000 * ma % 2**32}"),
@@ -173,10 +179,11 @@ def test_a_charge_straight_after_a_discharge_is_not_taken_for_more_of_it(refusal
     ("header", "row", "doubt"),
     [
         ("t (s),V,i_in", "{t},{v},{i}", "`columns: {current_ampere: i_in}`"),
-        ("t (s),V,Sensor (°C)", "{t},{v},{c}", "No temperature was read"),
+        ("t (s),V,Temp (°C x10)", "{t},{v},{tenths}", "No temperature was read"),
         ("t (s),V,Charge Current (A)", "{t},{v},0.1", "other way is missing"),
         ("t (s),V (mV)", "{t},{v}", "no battery's voltage"),
         ("t (s),V,T (C)", "{t},{v},75", "degF"),
+        ("t (s),V", "-{t},{v}", "countdown"),
         ("t (s),V", "{t},{v}\n{t}.5,3.4", "took turns"),
     ],
 )

@@ -10,6 +10,7 @@ import pandas as pd
 from cellgauge.arrays import Floats, Mask
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.layout import Layout
+from cellgauge.logs.columns.temperatures import POWER_ON_C
 from cellgauge.logs.columns.values import BLANK_BYTE, TYPICAL_ROWS
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.time.wall_clock import typical
@@ -29,8 +30,6 @@ VOLTAGE_SHARES, LEAST_BATTERY_V, ABSURD_V = (0.4, 2.5), 0.9, 1e4
 LEAST_GLITCH_A, GLITCH_FACTOR, ABSURD_A = 30.0, 10.0, 1e5
 # No cell warms by so much within so long and is then as before.
 JUMP_K, NEIGHBOUR_S = 15.0, 300.0
-# What a DS18B20 reads before its first conversion.
-POWER_ON_C = 85.0
 
 _KEEP = "`mend: false` keeps them."
 
@@ -38,7 +37,7 @@ _KEEP = "`mend: false` keeps them."
 def without_faults(table: pd.DataFrame, layout: Layout, findings: Findings) -> pd.DataFrame:
     for name in table.filter([col.VOLTAGE, col.CURRENT, *col.TEMPERATURES]):
         values = table[name].to_numpy()
-        if (wrapped := _wrapped(name, values, table)) is not None:
+        if name in WRAPS and (wrapped := _wrapped(name, values, table)) is not None:
             row = np.argmax(wrapped < values)
             findings.doubts.append(
                 f"{name} seems to be a signed integer that was printed as unsigned, so "
@@ -62,7 +61,7 @@ def without_faults(table: pd.DataFrame, layout: Layout, findings: Findings) -> p
 def _wrapped(name: str, values: Floats, table: pd.DataFrame) -> Floats | None:
     """The signed values, if some are wrapped."""
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-    for per_unit, bits in WRAPS.get(name, ()):
+    for per_unit, bits in WRAPS[name]:
         span = 2**bits / per_unit
         if not (lowest >= 0 and MAYBE_WRAPPED_SHARE * span < highest < span):
             continue

@@ -136,7 +136,8 @@ def _counts_rows(column: RawColumn) -> bool:
 
 
 def _refuse_no_whole_sample(table: pd.DataFrame, grid: Grid) -> None:
-    if not (table[col.TIME].notna() & table[col.VOLTAGE].notna()).any():
+    parts = (table.iloc[:1], table)
+    if not any((part[col.TIME].notna() & part[col.VOLTAGE].notna()).any() for part in parts):
         raise InputError(
             f"no row from {grid.place(table.index.min())} on has both a time and a voltage. Choose "
             f"other columns with `columns: {{{col.TIME}: HEADER, {col.VOLTAGE}: HEADER}}`."

@@ -44,6 +44,8 @@ STATE = "state"
 CLOCKS = (TIME, UNIX_TIME, STEP_TIME)
 ONE_WAY_CURRENTS = (CHARGE_CURRENT, DISCHARGE_CURRENT)
 TEMPERATURES = (SURFACE_TEMPERATURE, AMBIENT_TEMPERATURE)
+# The measured quantities, and the columns that can take the place of each.
+STAND_INS = {VOLTAGE: (), CURRENT: ONE_WAY_CURRENTS, SURFACE_TEMPERATURE: (AMBIENT_TEMPERATURE,)}
 
 _CELL_VOLTAGE = re.compile(r"cell_(\d+)_voltage_volt")
 

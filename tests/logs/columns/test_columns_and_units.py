@@ -92,7 +92,8 @@ def test_a_mistyped_option_is_refused_with_the_right_word(write, options, hint):
 @pytest.mark.parametrize(
     ("content", "doubt"),
     [
-        ("t (s),V,Shunt (mA)\n0,3.7,250\n", "may be in `Shunt (mA)`"),
+        ("t (s),V,Shunt (mA)\n0,3.7,250\n", "`Shunt (mA)` was read as current_ampere"),
+        ("t (s),V,In (mA),Out (mA)\n0,3.7,250,0\n", "may be in `In (mA)`, `Out (mA)`"),
         ("t (s),V,I\n0,3.7,\n", "`I` is empty"),
     ],
 )

@@ -115,7 +115,7 @@ def _disagreement(net_ah: Floats, moved_ah: Floats, logged: Mask) -> float:
     known = logged & np.isfinite(counted_ah)
     if (total_ah := np.abs(moved_ah[known]).sum()) < LEAST_MOVED_AH:
         return 0.0
-    ticks = np.count_nonzero(counted_ah[known])
+    ticks = int(np.count_nonzero(counted_ah[known]))
     is_coarse = 0 < 2 * ticks < np.count_nonzero(moved_ah[known])
     stretches = min(STRETCHES, 1 + ticks // TICKS_PER_STRETCH) if is_coarse else STRETCHES
     errors_ah = np.array_split((counted_ah - moved_ah)[known], stretches)

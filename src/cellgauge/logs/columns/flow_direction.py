@@ -14,9 +14,9 @@ from cellgauge.logs.units import SECONDS_PER_HOUR
 
 # Discharge comes first, because its words contain those for charge.
 _DIRECTIONS = {
-    r"^d$|^ela$|dis|dch|dsg|entlad|放电": -1.0,
+    r"^d$|^ela$|dis|dch|dsg|dsc|entlad|放电": -1.0,
     r"^c$|^lad$|cha|chr?g|laden|充电": 1.0,
-    r"^r$|rest|pau|idle|ocv|搁置|静置": 0.0,
+    r"^r$|rest|pau|idle|wait|ocv|搁置|静置": 0.0,
 }
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "on"), 1.0)
 _FLAGS |= dict.fromkeys(("0", "0.0", "false", "no", "n", "off"), -1.0)

@@ -17,7 +17,9 @@ LONGEST_HEADER_CHARACTERS = 500
 _BRACKETED_UNIT = re.compile(r"(.*)[(\[]([^)\]]*)[)\]]([^/]*)")
 _SLASHED_UNIT = re.compile(r"([^/]*)/(.*)()")
 _TRAILING_WORD = re.compile(r"(.+?),?[_ ]([^_ ]+)()")
-_JOINED_UNIT = re.compile(r"(.*?[a-z\d])([mM]Ah|[mMuU][VA]|M[vas]|U[vas]|[MU]S|Sec|[VACF])()")
+_JOINED_UNIT = re.compile(
+    r"(?!SoC$)(.*?[a-z\d])([mM]Ah|[mMuU][VA]|M[vas]|U[vas]|[MU]S|Sec|[VACF])()"
+)
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?\s*", re.IGNORECASE)
 # Names that are also their own unit, and what they measure.
 _UNIT_NAMES = {

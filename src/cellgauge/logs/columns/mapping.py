@@ -9,21 +9,18 @@ from difflib import get_close_matches
 from cellgauge.errors import InputError, suggestion
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.headers import Header
-from cellgauge.logs.columns.layout import ESSENTIAL, Layout
+from cellgauge.logs.columns.layout import Layout
+from cellgauge.logs.columns.names import ESSENTIAL
 from cellgauge.logs.columns.vendors import OTHER_THINGS, PLAIN
 from cellgauge.logs.findings import Findings
-from cellgauge.logs.units import find_unit, units_of
+from cellgauge.logs.units import find_unit, is_unit, units_of
 
 # A field this like what the user typed tells nothing new, even if it is a preamble's.
 TYPO_LIKENESS = 0.85
-# What is never left out unnoticed: its word, its likely names, and the columns that stand for it.
+# What is never left out unnoticed: its word, and its likely names.
 _LOOK_ALIKES = {
-    col.CURRENT: (
-        "current",
-        r"curr|^amp|amp(s|ere)$|^i\d+$|^i(in|out|shunt|sense)",
-        {col.CURRENT, *col.ONE_WAY_CURRENTS},
-    ),
-    col.SURFACE_TEMPERATURE: ("temperature", r"(?<!at)temp|ntc|therm|celsius", {*col.TEMPERATURES}),
+    col.CURRENT: ("current", r"curr|^amp|amp(s|ere)$|^i\d+$|^i(in|out|shunt|sense)"),
+    col.SURFACE_TEMPERATURE: ("temperature", r"(?<!at)temp|ntc|therm|celsius"),
 }
 
 
@@ -78,20 +75,25 @@ def _report(layout: Layout, chosen: Mapping[str, list[Header]], findings: Findin
     if layout.profile is PLAIN:
         pairs = ", ".join(f"{_listed(headers)} as {name}" for name, headers in chosen.items())
         findings.notes.append(f"Read {pairs}.")
+    findings.doubts.extend(
+        f"`{chosen[name][0].text}` was read as {name} for its unit alone. Confirm with "
+        f"`columns: {{{name}: {chosen[name][0].text}}}`."
+        for name in layout.guessed
+    )
     used = {header for headers in chosen.values() for header in headers}
     unused = [header for header in layout.quotable if header not in used]
     if unused:
         findings.notes.append(f"Columns left out: {_listed(unused)}.")
-    for name, (word, pattern, read) in _LOOK_ALIKES.items():
+    for name, (word, pattern) in _LOOK_ALIKES.items():
         alike = [
             header
             for header in unused
-            if (re.search(pattern, header.name) and not header.unit)
-            or (find_unit(name, header.unit or header.name))
+            if (re.search(pattern, header.name) and not is_unit(header.unit) and header.unit != "%")
+            or find_unit(name, header.unit or header.name)
         ]
         if name == col.SURFACE_TEMPERATURE and layout.profile is not PLAIN:
             alike = [header for header in alike if not OTHER_THINGS.search(header.name)]
-        if alike and not chosen.keys() & read:
+        if alike and not chosen.keys() & {name, *col.STAND_INS[name]}:
             findings.doubts.append(
                 f"No {word} was read, but it may be in {_listed(alike)}. "
                 f"If so, set `columns: {{{name}: {alike[0].text}}}`."

@@ -91,7 +91,7 @@ def _refuse_moved_columns(
     dropped: pd.DataFrame, headers: Mapping[str, list[Header]], layout: Layout
 ) -> None:
     """A later header with the same names in other places would swap the values below it."""
-    text = dropped.map(lambda field: str(field).strip())
+    text = dropped.astype(object).map(lambda field: str(field).strip()).astype(object)
     used = [rivals[0] for rivals in headers.values()]
     found = sum(text.eq(header.text).any(axis="columns") for header in used)
     in_place = sum(text[header.position].eq(header.text) for header in used)

@@ -44,9 +44,11 @@ def charge_positive(
     voltage_v = table[col.VOLTAGE].to_numpy()
     share = share_opposed(voltage_v, current_a)
     seen = verdict(share)
-    if discharge_positive is None and stated is None and _is_one_sided(current_a):
+    # A state column may have a word for one direction that is not known here.
+    is_told = told and stated is not None and not np.any(np.isnan(told[0]) & (current_a > 0))
+    if discharge_positive is None and not is_told and _is_one_sided(current_a):
         ways, is_mixed = ways_seen(voltage_v, np.abs(current_a))
-        if is_mixed or (share is not None and seen is None):
+        if is_mixed or (share is not None and seen is None and stated is None):
             signed_a = _signed_by_voltage(voltage_v, current_a, ways, profile, findings)
             return table.assign(**{col.CURRENT: signed_a})
     if discharge_positive is not None:

@@ -14,6 +14,8 @@ from cellgauge.logs.findings import Findings
 
 # Fewer rows than this may all read 0 °C by chance.
 FEWEST_DEAD_ROWS = 10
+# What a DS18B20 reads before its first conversion.
+POWER_ON_C = 85.0
 
 
 def first_live_sensor(sensors: Sequence[RawColumn], findings: Findings) -> Floats | None:
@@ -35,9 +37,10 @@ def first_live_sensor(sensors: Sequence[RawColumn], findings: Findings) -> Float
 def _is_dead(sensor: RawColumn, values_c: Floats) -> bool:
     if np.isnan(values_c).all():
         return True
-    # A chamber's set point can be exactly zero throughout; a cell's surface cannot.
+    # A chamber's set point can be exactly 0 or 85 throughout; a cell's surface cannot.
     on_cell = sensor.name == col.SURFACE_TEMPERATURE
-    return on_cell and values_c.size >= FEWEST_DEAD_ROWS and not values_c.any()
+    is_stuck = values_c[0] in (0, POWER_ON_C) and bool((values_c == values_c[0]).all())
+    return on_cell and values_c.size >= FEWEST_DEAD_ROWS and is_stuck
 
 
 def onto_measurements(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:

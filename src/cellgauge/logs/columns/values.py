@@ -58,7 +58,7 @@ class RawColumn:
     @property
     def is_empty(self) -> bool:
         if self.fields.dtype.kind in "fiumM":
-            return bool(self.fields.isna().all())
+            return bool(self.fields.iloc[:1].isna().all() and self.fields.isna().all())
         return all(str(field).strip().lower() in _BLANKS for field in self.fields.dropna())
 
     def refusal(self, row: int, expected: str) -> InputError:
@@ -82,7 +82,10 @@ def numbers(column: RawColumn) -> Floats:
     """The fields as they stand; an empty one is NaN."""
     parsed = column.fields if column.fields.dtype.kind in "fiu" else _from_text(column)
     values = np.asarray(parsed.to_numpy(dtype=float, na_value=np.nan))
-    if (beyond := (values > LARGEST_NUMBER) | (values < -LARGEST_NUMBER)).any():
+    # One pass with no copy shows that nearly any column is within bounds.
+    with np.errstate(all="ignore"):
+        is_within = values @ values < LARGEST_NUMBER**2
+    if not is_within and (beyond := np.abs(values) > LARGEST_NUMBER).any():
         expected = f"a finite number within ±{LARGEST_NUMBER:g}"
         raise column.refusal(parsed.index[beyond.argmax()], expected)
     return values

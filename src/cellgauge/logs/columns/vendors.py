@@ -27,7 +27,8 @@ COMMON_NAMES: Mapping[str, str] = {
     r"|(i|current)(discharge|dchg|dis|dsg)",
     col.SURFACE_TEMPERATURE: r"(surface|batt?|battery|cell|cellsurface)temp(erature)?"
     r" temp(erature?)?"
-    r" (aux|surface|cell)?temp(erature?)?[at]?\d+|t\d+|t(batt?|cell|surf)|temperaturemeasured"
+    r" (aux|surface|cell)?temp(erature?)?[at]?\d+|t\d+|t(batt?|cell|surf|probe|ntc)"
+    r"|temperaturemeasured"
     r" (ntc|thermistor|thermocouple|probe|pack|ext(ernal)?)temp(erature)?\d*"
     r"|temp(erature)?(batt?|battery|cell|ntc)",
     col.AMBIENT_TEMPERATURE: r"(ambient|chamber)(temp(erature)?)?|tamb"
@@ -61,7 +62,7 @@ NAMES_WITH_UNIT: Mapping[str, str] = {
 OTHER_THINGS = re.compile(
     r"set|limit|target|max|min|cut|ref|design|rated|nominal|remain|left|toempty|tofull|until"
     r"|err|delta|diff|offset|range|rate|gain|control|ocv|opencircuit|aux"
-    r"|input|usb|supply|solar|panel|motor|cpu|mcu|chip|board|pcb|fet|sink|internal|station"
+    r"|input|usb|supply|solar|panel|motor|cpu|mcu|chip|board|pcb|fet|mos|sink|internal|station"
 )
 CELL_VOLTAGE_NAME = re.compile(r"cell(\d+)(?:voltage|v)?|(?:cellvoltagea?|vcell)(\d+)")
 

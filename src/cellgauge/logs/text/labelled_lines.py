@@ -7,8 +7,9 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
+from cellgauge.logs import table as col
 from cellgauge.logs.grid import STAMP_HEADER
-from cellgauge.logs.units import UNIT_IN_TEXT
+from cellgauge.logs.units import UNIT_IN_TEXT, find_unit
 
 Record = dict[str, str]
 
@@ -26,11 +27,14 @@ _COLOUR = re.compile(r"\x1b\[[\d;]{0,12}m")
 _WORD, _UNIT = r"[^\W\d][\w.-]{0,40}+", r"(?: ?[(\[][^)\]]{1,12}[)\]])?"
 # Before `=` a label is one word. Before `:` it may be three and a number, as in `Cell 1: 4.1`.
 _PAIR = re.compile(
-    rf"(?<![\w.])(?:({_WORD}{_UNIT}) ?=|({_WORD}(?: {_WORD}){{0,2}}(?: \d\d?(?=: ))?{_UNIT}) ?:)"
+    rf"(?<![\w.])(?:({_WORD}{_UNIT}) ?="
+    rf"|({_WORD}(?: {_WORD}){{0,2}}(?: \d\d?(?=: ))?{_UNIT})['\"]? ?:)"
     rf"\s{{0,40}}+({_MOMENT}|{_TIME}|\"[^\"]{{0,80}}\""
     rf"|[-+]?\.?\d[\d.]*+(?:,\d++)?(?:[eE][-+]?\d+)?(?: ?{UNIT_IN_TEXT}(?![\w(]| ?[:=]))?\w*+"
     rf"|{_WORD}(?! ?[:=]))"
 )
+_QUANTITY = re.compile(rf"(?<![\w.])([-+]?\d[\d.]*+ ?({UNIT_IN_TEXT}))(?!\w)")
+_LABELS = {col.VOLTAGE: "Voltage", col.CURRENT: "Current", col.SURFACE_TEMPERATURE: "Temperature"}
 _LONE_NUMBER = re.compile(r"(?<![\w.])\d[\d.]*+(?!\w)")
 _JSON_DEPTH = 4
 
@@ -44,13 +48,21 @@ def split_stamp(line: str) -> tuple[Record, str]:
 
 
 def labelled(line: str) -> Record:
-    """`V: 4.1 V  I: 20 mA` or `v=4.1 i=0.02`, unless the line is rather a row of a table."""
+    """`V: 4.1 V  I: 20 mA`, `v=4.1 i=0.02` or `4.1V 20mA`, unless it is rather a table's row."""
+    pairs = [(word or words, value.strip('"')) for word, words, value in _PAIR.findall(line)]
+    rest = _PAIR.sub(" ", line)
+    bare = [(_label_of(unit), value) for value, unit in _QUANTITY.findall(rest)]
+    if pairs or (len(bare) > 1 and not re.search(r"[,;|\t]|   ", line)):
+        pairs, rest = pairs + bare, _QUANTITY.sub(" ", rest)
     record: Record = {}
-    for word, words, value in _PAIR.findall(line):
-        label = word or words
+    for label, value in pairs:
         # Twice on one line, a label stands for two things.
-        record[label + " " * (label in record)] = value.strip('"')
-    return record if len(record) > len(_LONE_NUMBER.findall(_PAIR.sub(" ", line))) else {}
+        record[label + " " * (label in record)] = value
+    return record if len(record) > len(_LONE_NUMBER.findall(rest)) else {}
+
+
+def _label_of(unit: str) -> str:
+    return next((label for name, label in _LABELS.items() if find_unit(name, unit)), "Other")
 
 
 def json_object(line: str) -> Record:
@@ -64,6 +76,8 @@ def json_object(line: str) -> Record:
 def flattened(content: object, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str]]:
     if isinstance(content, list):
         content = {str(number): one for number, one in enumerate(content, 1)}
+    if isinstance(content, dict) and content.keys() == {"value", "unit"}:
+        content = f"{content['value']} {content['unit']}"
     if not isinstance(content, dict):
         yield ".".join(path), "" if content is None else str(content)
     elif len(path) < _JSON_DEPTH:

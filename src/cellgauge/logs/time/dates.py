@@ -35,6 +35,7 @@ _RESPELLINGS = {
     r"\x{202f}|\xa0": " ",
     r"([ap])\. ?m\.$": r"\1m",
     r"^(\d\d?:\d\d)\s*([ap]m)$": r"\1:00\2",
+    r"^(\d+d )?(\d+)h ?(\d+)m(?:in)? ?([\d.]+)s$": r"\1\2:\3:\4",
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +": "",
     # The C library's `Apr 17 11:30:00 CEST 2025`.
     r"^([a-z]{3}) +(\d\d?) ([\d:.]+(?: [ap]m)?)(?: [a-z]{3,5})? (\d{4})$": r"\2 \1 \4 \3",

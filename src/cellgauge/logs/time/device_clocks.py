@@ -21,7 +21,7 @@ REPEATED_SHARE, FEWEST_TICKS = 1 / 3, 3
 
 def unwrapped(ticks: Floats, header: str, findings: Findings) -> Floats:
     """A counter of 16 to 32 bits, as if it had room to run on."""
-    if not (ticks[1:] < ticks[:-1] - 2 ** (COUNTER_BITS[0] - 1)).any():
+    if not (ticks[1:] < ticks[:-1]).any():
         return ticks
     steps = np.diff(ticks, prepend=ticks[:1])
     added, usual = np.zeros(len(ticks)), typical(steps[steps > 0])

@@ -60,6 +60,11 @@ def mended(table: pd.DataFrame, grid: Grid, findings: Findings) -> pd.DataFrame:
         return table
     if back > 1 and back > NEWEST_FIRST_SHARE * np.count_nonzero(time_s[1:] != time_s[:-1]):
         findings.notes.append("The file lists the newest row first, and was turned round.")
+        if col.UNIX_TIME not in table:
+            findings.doubts.append(
+                "Time falls from row to row, so the rows were turned round. If it is a countdown, "
+                f"that is wrong: name the clock with `columns: {{{col.TIME}: HEADER}}`."
+            )
         return table.iloc[::-1]
     table = _without_stray_zeros(table, grid, findings)
     return _run_on(table, grid, findings)
