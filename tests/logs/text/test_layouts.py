@@ -119,3 +119,9 @@ def test_a_damaged_layout_gives_a_table_or_an_input_error(read, layout, at, text
     except InputError:
         return
     assert 0 < table["voltage_volt"].count() <= 21
+
+
+def test_a_damaged_json_line_is_left_out_with_a_doubt(read):
+    reading = read(written("", '{{"time_s": {t}, "v": {v}}}') + '{"time_s": 9000, "v"\n')
+    assert_is_the_log(reading.table, "tv")
+    assert "damaged JSON were left out, first at line 109" in reading.doubts[0]

@@ -79,7 +79,7 @@ def _records(
     parse: Callable[[str], Record], blocks: Iterable[Block], findings: Findings
 ) -> Iterator[_Stamped]:
     """Each line's number, time stamp and values."""
-    skipped, first_skipped, before = 0, 0, Record()
+    skipped, firsts, before = Counter[bool](), dict[bool, int](), Record()
     for block in blocks:
         for number, line in enumerate(block.lines, block.first_line):
             stamp, rest = split_stamp(line)
@@ -90,10 +90,13 @@ def _records(
                 yield number, stamp, record
                 before = record
             elif rest:
-                skipped, first_skipped = skipped + 1, first_skipped or number
-    if skipped:
-        findings.notes.append(
-            f"{skipped} line(s) that hold no sample were left out, first at line {first_skipped}."
+                is_damaged = rest.startswith(('{"', "{ "))
+                skipped[is_damaged] += 1
+                firsts.setdefault(is_damaged, number)
+    for is_damaged, count in skipped.items():
+        fault = "are damaged JSON" if is_damaged else "hold no sample"
+        (findings.doubts if is_damaged else findings.notes).append(
+            f"{count} line(s) that {fault} were left out, first at line {firsts[is_damaged]}."
         )
 
 
