@@ -5,9 +5,13 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 import shutil
+import sys
+import time
 import uuid
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,6 +20,38 @@ from cellgauge.errors import InputError
 
 # A draft, which is of no use once its writer is gone, and a folder that is just being replaced.
 DRAFT, PREVIOUS = ".partial-", ".previous-"
+# Windows takes these for devices, whatever their ending.
+_DEVICE = re.compile(r"(aux|con|nul|prn|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+# On Windows a virus scanner holds a new file for a moment, and nothing open can be renamed.
+RENAME_WAITS_S = (0.02, 0.1, 0.3, 1.0)
+END_BYTES = 1 << 16
+
+
+def on_windows() -> bool:
+    return sys.platform == "win32"
+
+
+def check_portable(name: str) -> None:
+    """Refuse on Windows, and warn of elsewhere, a name that no file can have there."""
+    if _DEVICE.fullmatch(name):
+        fault = f"`{name}` is a device on Windows, so no file there can have that name."
+        if on_windows():
+            raise InputError(f"{fault} Choose another, such as my_{name}.")
+        warnings.warn(f"{fault} Rename it if the files are to go there.", stacklevel=2)
+
+
+def in_order(paths: Iterable[Path]) -> list[Path]:
+    """The same on every system. Windows would sort them without their case."""
+    return sorted(paths, key=lambda path: path.parts)
+
+
+def _rename(source: Path, target: Path) -> Path:
+    for wait_s in RENAME_WAITS_S if on_windows() else ():
+        try:
+            return source.replace(target)
+        except PermissionError:
+            time.sleep(wait_s)
+    return source.replace(target)
 
 
 def _beside(target: Path) -> Path:
@@ -26,6 +62,8 @@ def _beside(target: Path) -> Path:
 
 @contextmanager
 def _drafting(target: Path) -> Iterator[Path]:
+    if on_windows():
+        check_portable(target.name)
     draft = _beside(target)
     try:
         yield draft
@@ -62,7 +100,7 @@ def replacing_file(target: Path) -> Iterator[Path]:
     with _drafting(target) as draft:
         yield draft
         _flush(draft)
-        draft.replace(target)
+        _rename(draft, target)
 
 
 @contextmanager
@@ -77,8 +115,8 @@ def replacing_folder(target: Path) -> Iterator[Path]:
         _flush(draft)
         try:
             if target.exists():
-                target.rename(previous)
-            draft.rename(target)
+                _rename(target, previous)
+            _rename(draft, target)
         finally:
             _settle(previous)
 
@@ -89,9 +127,9 @@ def _settle(previous: Path) -> None:
         target = previous.with_name(previous.name.removeprefix(PREVIOUS))
         if target.exists():
             # Renamed first, so that half a folder is never put back.
-            _remove(previous.rename(_beside(target)))
+            _remove(_rename(previous, _beside(target)))
         else:
-            previous.rename(target)
+            _rename(previous, target)
 
 
 @contextmanager
@@ -106,7 +144,7 @@ def adding_to_folder(target: Path) -> Iterator[Path]:
 
 def _move_missing(source: Path, target: Path) -> None:
     if not target.exists():
-        source.rename(target)
+        _rename(source, target)
     elif source.is_dir():
         for path in sorted(source.iterdir()):
             _move_missing(path, target / path.name)
@@ -155,6 +193,25 @@ def explaining_json(path: Path, remedy: str) -> Iterator[None]:
 def sha256_of(path: Path) -> str:
     with path.open("rb") as content:
         return hashlib.file_digest(content, "sha256").hexdigest()
+
+
+def has_sha256(path: Path, digest: str) -> bool:
+    """Also where git has only changed its line ends to CRLF."""
+    content = path.read_bytes()
+    forms = (content, content.replace(b"\r\n", b"\n"))
+    return any(hashlib.sha256(form).hexdigest() == digest for form in forms)
+
+
+def refuse_overwriting(output: Path, what: str, is_one: Callable[[bytes], object]) -> None:
+    """A file with any content must be `what`, as `is_one` tells by its two ends."""
+    if output.is_file() and output.stat().st_size:
+        with output.open("rb") as file:
+            start = file.read(END_BYTES)
+            file.seek(max(file.tell(), output.stat().st_size - END_BYTES))
+            if not is_one(start + file.read()):
+                raise InputError(
+                    f"{output}: already there, and not {what}. Choose another name, or add --force."
+                )
 
 
 def refuse_overwriting_inputs(output: Path, *inputs: Path) -> None:

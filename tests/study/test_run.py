@@ -196,3 +196,26 @@ def test_a_bad_log_is_explained_and_loses_nothing(study, capsys, text, message):
 def test_a_phase_with_no_rows_is_explained(tmp_path, capsys):
     assert run_cli("run", write_study(tmp_path, charge=False)) == 2
     assert "0 labelled rows in the phase `charge`" in capsys.readouterr().err
+
+
+def test_a_model_that_is_no_longer_listed_is_named_and_can_be_cleared(study, capsys):
+    (study / "params.yaml").write_text(PARAMS[: PARAMS.index("  plain:")])
+    shutil.copy(study / "models/plain.json", study / "models/kept.json")
+    assert run_cli("stage", "summary", "--study", study) == 0
+    assert "still hold plain, which params.yaml no longer lists" in capsys.readouterr().err
+    (study / "export/plain/notes.txt").write_text("mine")
+    before = snapshot(study)
+    assert run_cli("clean", study) == 2
+    assert snapshot(study) == before
+    (study / "export/plain/notes.txt").unlink()
+    assert run_cli("clean", study) == 0
+    assert {path.stem for path in study.glob("[me]*/*")} == {"split_ann", "kept"}
+
+
+def test_a_run_keeps_what_was_edited_in_a_bundle(study, capsys):
+    (study / "export/plain/c/plain.h").write_text("mine")
+    assert run_cli("stage", "export", "plain", "--study", study) == 0
+    assert "plain-edited-1" in capsys.readouterr().err
+    kept = [path for path in (study / "export/plain-edited-1").rglob("*") if path.is_file()]
+    assert [(path.name, path.read_text()) for path in kept] == [("plain.h", "mine")]
+    assert (study / "export/plain/c/plain.h").read_text() != "mine"

@@ -37,6 +37,7 @@ for command in (
     studies.fetch,
     studies.run,
     studies.stage,
+    studies.clean,
     studies.search,
     studies.ui,
     models.predict,

@@ -33,6 +33,8 @@ def errors_as_exits() -> Iterator[None]:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         remedy = "Check the path, its permissions and the free space, and run again."
+        if isinstance(error, PermissionError):
+            remedy = f"Close any program that has it open. {remedy}"
         _end(BAD_INPUT, f"Error: {place}{error.strerror or error}. {remedy}")
     except MemoryError:
         _end(BAD_INPUT, "Error: out of memory. Use fewer logs, or set `logs.sample_period_s`.")

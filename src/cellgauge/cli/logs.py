@@ -27,6 +27,7 @@ def inspect(
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     settings: ReaderSettings = None,
+    force: Force = False,
 ) -> None:
     """Show what a log holds, what was inferred, and what to check."""
     from cellgauge.cli.inspection import inspection, show
@@ -40,13 +41,15 @@ def inspect(
     else:
         show(facts)
     if plot is not None:
-        from cellgauge.evaluation.log_plot import plot_log
-        from cellgauge.files import refuse_overwriting_inputs
+        from cellgauge.evaluation.log_plot import MAKER, plot_log
+        from cellgauge.files import refuse_overwriting, refuse_overwriting_inputs
 
         picture = Path(plot or f"{log_files[0].name}.png")
         if not picture.name.lower().endswith(PICTURE_ENDINGS):
             raise InputError(f"{picture}: end the name in one of {', '.join(PICTURE_ENDINGS)}.")
         refuse_overwriting_inputs(picture, *log_files)
+        if not force:
+            refuse_overwriting(picture, "an earlier plot", lambda ends: MAKER.encode() in ends)
         plot_log(log_files[0].name, reading.table, picture)
         print(f"Drew {picture}.", file=sys.stderr)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -23,6 +24,8 @@ from cellgauge.errors import InputError, located
 if TYPE_CHECKING:
     import pandas as pd
 
+PREDICTION = re.compile(rb"test_time_second,soc_percent,(\w+,)*accepted\r?\n")
+
 
 class EngineName(StrEnum):
     PYTHON = "python"
@@ -38,13 +41,16 @@ def predict(
     engine: Annotated[EngineName, Option(help="What runs the model.")] = EngineName.PYTHON,
     initial_soc_percent: Annotated[float | None, Option(help="The start, if known.")] = None,
     settings: ReaderSettings = None,
+    force: Force = False,
 ) -> None:
     """Estimate the SOC along a log."""
     from cellgauge.estimators.core.model import load_model
     from cellgauge.export.bundle import exported_engine
-    from cellgauge.files import refuse_overwriting_inputs, replacing_file
+    from cellgauge.files import refuse_overwriting, refuse_overwriting_inputs, replacing_file
 
     refuse_overwriting_inputs(output, model_file, log_file)
+    if not force:
+        refuse_overwriting(output, "an earlier prediction", PREDICTION.match)
     model, log = load_model(model_file), _read([log_file], settings)[str(log_file)]
     with exported_engine(engine.value, model) as runner, located(log_file):
         estimates = model.predict(log, initial_soc_percent, engine=runner)

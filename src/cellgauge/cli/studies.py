@@ -10,6 +10,7 @@ import typer
 from typer import Argument, Option
 
 from cellgauge.cli.options import (
+    Force,
     ReaderSettings,
     Scheduler,
     StudyFolder,
@@ -99,6 +100,14 @@ def stage(
 
     with cluster(scheduler):
         run_stage(Study(study), name, model)
+
+
+def clean(study: StudyFolder = Path(), force: Force = False) -> None:
+    """Remove the files of models that params.yaml no longer lists."""
+    from cellgauge.study import leftovers
+    from cellgauge.study.folder import Study
+
+    leftovers.clean(Study(study), force)
 
 
 def search(

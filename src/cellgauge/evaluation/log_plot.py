@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ PANELS = {
     "Temperature / °C": [col.SURFACE_TEMPERATURE, col.AMBIENT_TEMPERATURE],
 }
 COLUMNS_OF_PIXELS = 2000
+# By this a picture is known as one that may be drawn anew.
+MAKER = "cellgauge inspect"
 
 
 def plot_log(title: str, log: pd.DataFrame, path: Path) -> None:
@@ -41,7 +44,14 @@ def plot_log(title: str, log: pd.DataFrame, path: Path) -> None:
             axes.legend(fontsize=8, ncols=6)
     column_of_axes[-1].set_xlabel("Test time / h")
     with replacing_file(path) as draft:
-        figure.savefig(draft)
+        figure.savefig(draft, **_signed(path.suffix.lower()))
+
+
+def _signed(ending: str) -> dict[str, Any]:
+    """Arguments that put MAKER into the file."""
+    if ending == ".jpg":
+        return {"pil_kwargs": {"comment": MAKER}}
+    return {"metadata": {"Software" if ending == ".png" else "Creator": MAKER}}
 
 
 def _extremes(values: Floats) -> Ints:

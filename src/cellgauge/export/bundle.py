@@ -29,7 +29,7 @@ from cellgauge.export.verify import (
     verify,
     verifying,
 )
-from cellgauge.files import replacing_folder, sha256_of, write_json
+from cellgauge.files import has_sha256, in_order, replacing_folder, sha256_of, write_json
 
 MANIFEST, MODEL, REPLAYS = "manifest.json", "model.json", "replay.parquet"
 
@@ -153,16 +153,23 @@ def check_replaceable(folder: Path, force: bool) -> None:
     """Refuse a folder that holds anything but an untouched bundle; with `force`, any bundle."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Give the name of a folder.")
+    is_bundle = bool(read_manifest(folder).get("sha256"))
+    if not (is_bundle and force) and (names := foreign_files(folder)):
+        raise InputError(
+            f"{folder}: `{names[0]}` is yours or was edited, and exporting replaces the whole "
+            f"folder. Choose a new folder{', or add --force' if is_bundle else ''}."
+        )
+
+
+def foreign_files(folder: Path) -> list[str]:
+    """Those that no export wrote as they now are."""
     ours = read_manifest(folder).get("sha256", {})
-    if ours and force:
-        return
-    for path in _files(folder):
-        name = path.relative_to(folder).as_posix()
-        if not (ours and name == MANIFEST) and (name not in ours or ours[name] != sha256_of(path)):
-            raise InputError(
-                f"{folder}: `{name}` is yours or was edited, and exporting replaces the whole "
-                f"folder. Choose a new folder{', or add --force' if ours else ''}."
-            )
+    paths = {path.relative_to(folder).as_posix(): path for path in in_order(_files(folder))}
+    return [
+        name
+        for name, path in paths.items()
+        if not (ours and name == MANIFEST) and not (name in ours and has_sha256(path, ours[name]))
+    ]
 
 
 def _files(folder: Path) -> Iterator[Path]:
@@ -170,4 +177,6 @@ def _files(folder: Path) -> Iterator[Path]:
 
 
 def _hashes(folder: Path) -> dict[str, str]:
-    return {path.relative_to(folder).as_posix(): sha256_of(path) for path in sorted(_files(folder))}
+    return {
+        path.relative_to(folder).as_posix(): sha256_of(path) for path in in_order(_files(folder))
+    }

@@ -23,6 +23,7 @@ from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.core.model import Engine, Model
 from cellgauge.estimators.core.samples import Readings
 from cellgauge.export.c_source import render
+from cellgauge.files import on_windows
 
 NO_COMPILER = "No C compiler was found. Install gcc or clang, run `pip install ziglang`, or set CC."
 LEAST_FREE_BYTES = 2**20
@@ -30,7 +31,7 @@ LEAST_FREE_BYTES = 2**20
 
 def find_compiler() -> list[str] | None:
     if chosen := os.environ.get("CC", "").strip():
-        command = [chosen] if shutil.which(chosen) else shlex.split(chosen)
+        command = [chosen] if shutil.which(chosen) else _words(chosen)
         if not shutil.which(command[0]):
             raise InputError(f"CC is {chosen!r}, which is not a program. Correct it or unset it.")
         return command
@@ -38,6 +39,16 @@ def find_compiler() -> list[str] | None:
         if found := shutil.which(name):
             return [found]
     return [sys.executable, "-m", "ziglang", "cc"] if importlib.util.find_spec("ziglang") else None
+
+
+def _words(command: str) -> list[str]:
+    lexer = shlex.shlex(command, posix=True)
+    # On Windows a backslash parts folders.
+    lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", "" if on_windows() else "\\"
+    try:
+        return list(lexer)
+    except ValueError as error:
+        raise InputError(f"CC is {command!r}: {error}. Correct it or unset it.") from None
 
 
 @contextmanager
@@ -70,7 +81,8 @@ def _replay(
     # The cast wraps an elapsed time past 2³¹ ms into the bits that C reads as unsigned.
     given.write_bytes(readings.astype(np.int32).tobytes(order="C"))
     start = [] if initial_soc_percent is None else [round(initial_soc_percent * 100)]
-    _finish(_start([program, given, answered, *start]), "run")
+    # By their names alone: C cannot open a path beyond Windows' code page.
+    _finish(_start([program, given.name, answered.name, *start], program.parent), "run")
     steps_per_unit = [output.c_steps_per_unit for output in model.outputs()]
     rows = np.fromfile(answered, dtype=np.int32).reshape(-1, 1 + len(steps_per_unit))
     if (refused := np.flatnonzero(rows[:, 0])).size:
@@ -82,9 +94,9 @@ def _replay(
     return outputs
 
 
-def _start(command: list[object]) -> subprocess.Popen[bytes]:
+def _start(command: list[object], folder: Path | None = None) -> subprocess.Popen[bytes]:
     return subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        list(map(str, command)), cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
     )
 
 

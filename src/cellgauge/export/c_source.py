@@ -23,6 +23,7 @@ from cellgauge.estimators.core.model import Model
 from cellgauge.estimators.core.samples import C_NAMES, SENSORS, STEPS_PER_UNIT, Sensor
 from cellgauge.export import c_state
 from cellgauge.export.c_joiner import Source, joined, read_sources
+from cellgauge.files import check_portable
 
 C_TYPES = {"float64": "float", "int16": "int16_t", "int32": "int32_t"}
 # Of the voltage window: a battery whose voltage moved less while the gauge was off is the same one.
@@ -54,6 +55,7 @@ def has_fixed(model: Model) -> bool:
 
 
 def write_c(model: Model, folder: Path, *, fixed: bool = False) -> None:
+    check_portable(model.name)
     header, user = (render(f"model.{end}.j2", model, fixed=fixed) for end in "hc")
     parts = _parts(model).values()
     settings: dict[str, int] = {}

@@ -14,7 +14,7 @@ import pandas as pd
 
 from cellgauge import terminal
 from cellgauge.errors import InputError
-from cellgauge.files import read_bytes, sha256_of
+from cellgauge.files import in_order, read_bytes, sha256_of
 from cellgauge.logs.reader import read_file
 from cellgauge.logs.time.join_files import join_readings
 from cellgauge.parallel import mapped
@@ -93,7 +93,7 @@ def _matches(folder: Path, pattern: str) -> dict[str, Path]:
         found = [folder / pattern] if (folder / pattern).is_file() else list(folder.glob(pattern))
     except (ValueError, IndexError, OSError) as error:
         raise InputError(f"params.yaml: the `path` {pattern!r} is no pattern ({error}).") from None
-    names = sorted(path.relative_to(folder) for path in found if path.is_file())
+    names = in_order(path.relative_to(folder) for path in found if path.is_file())
     return {name.as_posix(): folder / name for name in names if not is_hidden(name)}
 
 

@@ -5,7 +5,9 @@ Each imports what only it needs, since DVC starts a process for every stage.
 
 from __future__ import annotations
 
-from itertools import product
+import shutil
+from itertools import count, product
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -111,11 +113,24 @@ def export(study: Study, name: str) -> None:
     tests = {
         run.name: run.table for run in prepared_runs(study) if (run.table[SPLIT] == TEST).any()
     }
+    _rescue(study.bundle(name), bundle.foreign_files(study.bundle(name)))
     tell(study.bundle(name), bundle.export(study.model(name), study.bundle(name), tests))
     if targets := study.params.models[name].targets:
         from cellgauge.export.targets import check
 
         check.tell(study.bundle(name), check.verify_targets(study.bundle(name), targets))
+
+
+def _rescue(folder: Path, names: list[str]) -> None:
+    """A run replaces the whole bundle, so what the user put or changed there is copied aside."""
+    if not names:
+        return
+    places = (folder.with_name(f"{folder.name}-edited-{number}") for number in count(1))
+    with replacing_folder(place := next(one for one in places if not one.exists())) as draft:
+        for name in names:
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(folder / name, draft / name, follow_symlinks=False)
+    terminal.warn(f"{folder}: {len(names)} file(s) were yours or edited, and are now in {place}.")
 
 
 def footprint(study: Study) -> None:

@@ -9,7 +9,7 @@ from functools import partial
 
 from cellgauge import terminal
 from cellgauge.errors import InputError, suggestion
-from cellgauge.files import write_text
+from cellgauge.files import check_portable, write_text
 from cellgauge.source_hash import source_hash
 from cellgauge.study.folder import Study
 from cellgauge.study.lock import locked
@@ -38,6 +38,8 @@ LEAST_IN_PARALLEL, MOST_WORKERS = 8, 4
 def stamp(study: Study) -> None:
     """Check params.yaml before any work, and write the code's hash where DVC can see it change."""
     terminal.say(f"Study: {study.title}")
+    for name in study.params.models:
+        check_portable(name)
     # DVC refuses a param that a file lacks, so it learns of the optional `board` this way.
     board = study.params.board.model_dump_json()
     write_text(study.root / "data" / "code.sha256", f"{source_hash()}\n{board}\n")

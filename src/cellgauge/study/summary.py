@@ -6,6 +6,7 @@ from cellgauge import terminal
 from cellgauge.evaluation.recommendation import lives_rmse
 from cellgauge.export.bundle import read_manifest
 from cellgauge.study.folder import Study, json_made_by
+from cellgauge.study.leftovers import warn_of_leftovers
 
 TEST_COLUMNS = {"MAE": "mae", "RMSE": "rmse", "max": "max_error"}
 SHOWN_SCENARIOS = ("full", "midway", "harsh", "charge")
@@ -42,6 +43,7 @@ def summary(study: Study) -> None:
     for what, place in places.items():
         terminal.say(f"{what + ':':12}{place.resolve()}")
     terminal.say(f"{'MLflow:':12}cellgauge ui {terminal.quoted(study.root.resolve())}")
+    warn_of_leftovers(study)
 
 
 def _verified(study: Study, name: str) -> str:

@@ -132,5 +132,5 @@ def _state_bytes(model: Model, folder: Path, tools: Toolchain) -> int:
 
 def _hash(folder: Path) -> str:
     """Ties the figures to the C that they were measured on."""
-    files = sorted(folder.glob("*.[ch]"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+    code = b"".join(path.read_bytes() for path in sorted(folder.glob("*.[ch]")))
+    return hashlib.sha256(code.replace(b"\r\n", b"\n")).hexdigest()

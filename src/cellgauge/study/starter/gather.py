@@ -16,7 +16,7 @@ from cellgauge.dataset.cleaning import Cleaning, clean
 from cellgauge.dataset.runs import has_values
 from cellgauge.dataset.survey.datasheet import rough_cell
 from cellgauge.errors import InputError, located
-from cellgauge.files import sha256_of
+from cellgauge.files import in_order, sha256_of
 from cellgauge.logs.containers.bounded_zip import BoundedZip
 from cellgauge.logs.options import ReadOptions
 from cellgauge.logs.reader import read_file
@@ -49,7 +49,7 @@ def gather(paths: Sequence[Path], scratch: Path) -> dict[str, Path]:
             path = _unpacked(path, scratch / str(number))
         root = path.resolve()
         top = root if root.is_dir() and len(paths) == 1 else root.parent
-        for file in sorted(root.rglob("*")) if root.is_dir() else [root]:
+        for file in in_order(root.rglob("*")) if root.is_dir() else [root]:
             name = file.relative_to(top)
             if file.is_file() and not is_hidden(name) and file not in files.values():
                 clash = name.as_posix() in files
