@@ -61,15 +61,22 @@ def _features(graph: Graph, constants: Constants, model: Model) -> str:
     t = graph("Tanh", graph("Mul", elapsed_s, 0.5 / np.where(averaged, time_constants_s, 1)))
     rise = graph("Div", graph("Add", t, t), graph("Add", t, 1.0))
     rested = graph("Greater", elapsed_s, (model.limits.max_gap_ms + 0.5) / 1000)
-    goal = graph("Where", rested, graph("Mul", latest, sources == CURRENT_SOURCE), 0.0)
+    # A product, as emx-onnx-cgen cannot broadcast a Where over a batch of any size.
+    rested = graph("Cast", rested, to=onnx.TensorProto.FLOAT)
+    goal = graph("Mul", rested, graph("Mul", latest, sources == CURRENT_SOURCE))
     change = graph("Sub", latest, graph.input("state_latest", width))
     lag = graph("Add", graph.input("state_lag", width), change)
     lag = graph("Add", lag, graph("Mul", rise, graph("Sub", goal, lag)))
     lag = graph("Mul", lag, graph("Mul", graph.input("state_started"), averaged))
-    graph.output("next_state_started", graph("Max", "state_started", 1.0))
+    graph.output("next_state_started", _ones_like(graph, "state_started"))
     graph.output("next_state_latest", latest, width)
     graph.output("next_state_lag", lag, width)
     return graph("Sub", latest, lag)
+
+
+def _ones_like(graph: Graph, flag: str) -> str:
+    """Not by Max, which onnx2c cannot take between a row and a scalar."""
+    return graph("Clip", flag, 1.0, 1.0)
 
 
 def _network(graph: Graph, layers: Layers, inputs: str) -> str:
@@ -85,7 +92,7 @@ def _switch(graph: Graph, constants: Constants, charging: str, discharging: str)
     soc = graph("Where", known, graph.input("state_soc_percent"), mean)
     soc = graph("Where", graph("Greater", current_a, constants.rest_current_a), charging, soc)
     soc = graph("Where", graph("Less", current_a, -constants.rest_current_a), discharging, soc)
-    graph.output("next_state_has_soc", graph("Max", "state_has_soc", 1.0))
+    graph.output("next_state_has_soc", _ones_like(graph, "state_has_soc"))
     graph.output("next_state_soc_percent", soc)
     return soc
 
