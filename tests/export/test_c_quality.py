@@ -1,36 +1,23 @@
 """Every kind's C, as compilers, analysers and build systems see it."""
 
 import re
-import shutil
 import subprocess
 import zipfile
 from pathlib import Path
 
 import pytest
 from builders import needs_compiler
+from programs import MODELS, ROOT, call, tool
 
-from cellgauge import load_model
 from cellgauge.export import extras
 from cellgauge.export.c_source import write_c
 
-ROOT = Path(__file__).resolve().parents[2]
-MODELS = {path.stem: load_model(path) for path in sorted(ROOT.glob("tests/fixtures/models/*.json"))}
 VARIANTS = [(name, False) for name in MODELS] + [(n, True) for n in MODELS if MODELS[n].has_fixed()]
 WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wdouble-promotion", "-Werror"]
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
 
 pytestmark = needs_compiler
 each_variant = pytest.mark.parametrize(("name", "fixed"), VARIANTS)
-
-
-def tool(name):
-    return shutil.which(name) or pytest.skip(f"needs {name}")
-
-
-def call(*command, cwd=None):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, cwd=cwd)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
 
 
 def written(folder, name, fixed=False):
@@ -178,7 +165,8 @@ def test_dtc_reads_the_ocv_tables(tmp_path):
     cell_model = MODELS["ekf"].estimator.cell_model
 
     def cells(system, node, name):
-        (tmp_path / "t.dts").write_text(f'/dts-v1/;\n/include/ "{system}.dtsi"\n')
+        board = "/dts-v1/;\n/ { vbatt: divider {}; };"
+        (tmp_path / "t.dts").write_text(f'{board}\n/include/ "{system}.dtsi"\n')
         assert call(tool("dtc"), "-o", "t.dtb", "t.dts", cwd=tmp_path) == ""
         return [int(word) for word in call("fdtget", tmp_path / "t.dtb", node, name).split()]
 

@@ -1,4 +1,4 @@
-"""What a bundle holds around the C: examples, self-test, CMake file, Arduino zip, tables, card."""
+"""What a bundle holds around the C: examples, self-test, build files, Arduino zip, tables, card."""
 
 from __future__ import annotations
 
@@ -22,6 +22,12 @@ SELFTEST_TOLERANCE, FIXED_SELFTEST_TOLERANCE = 3, 30
 # The earliest that a zip can say, so that the same model gives the same bytes.
 ZIP_DATE = (1980, 1, 1, 0, 0, 0)
 MOST_IN_A_CELL = 2**32 - 1
+ZEPHYR_MODULE = ("module.yml", "Kconfig", "CMakeLists.txt")
+# By the names in Zephyr's battery binding, which has none for lead-acid.
+DEVICE_CHEMISTRIES = dict.fromkeys(("li-ion", "nmc", "nca", "lco"), "lithium-ion") | {
+    "lipo": "lithium-ion-polymer",
+    "lfp": "lithium-ion-iron-phosphate",
+}
 # From the 100 mΩ of INA219 breakout boards down. At 1 W, none leaves the chip's range of 320 mV.
 SHUNTS_MILLIOHM, MOST_SHUNT_W = (100, 50, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1), 1.0
 E12_SERIES = (10, 12, 15, 18, 22, 27, 33, 39, 47, 56, 68, 82)
@@ -45,6 +51,7 @@ def write_c_extras(model: Model, folder: Path, *, fixed: bool) -> None:
         "example/main.c": "main.c",
         f"selftest/{name}_selftest.c": "selftest.c",
         f"selftest/{name}_selftest.h": "selftest.h",
+        **{f"zephyr/{file}": f"zephyr/{file}" for file in ZEPHYR_MODULE},
     }.items():
         _write(folder / path, render(f"extras/{template}.j2", model, fixed=fixed, **facts))
 
@@ -94,6 +101,7 @@ def write_devicetree(model: Model, folder: Path) -> None:
     knots_c = cell_model.temperature_c if cell_model else [25.0]
     facts = {
         "capacity_uah": capacity_uah,
+        "chemistry": _device_chemistry(model),
         "ocv_uv": rising_uv.astype(int).tolist(),
         "temperatures_c": sorted({round(knot_c) for knot_c in knots_c}),
     }
@@ -112,6 +120,12 @@ def write_card(model: Model, model_file: Path, path: Path) -> None:
 def _write(path: Path, text: str) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _device_chemistry(model: Model) -> str | None:
+    """Only a model from a data sheet knows it."""
+    sheet = model.provenance.findings.get("data_sheet")
+    return DEVICE_CHEMISTRIES.get(str(sheet.get("chemistry"))) if isinstance(sheet, dict) else None
 
 
 def _shunt_milliohms(capacity_ah: float) -> float:

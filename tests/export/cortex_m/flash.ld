@@ -1,0 +1,3 @@
+/* No data section: the gauge has no globals. */
+ENTRY(reset)
+SECTIONS { .text 0 : { KEEP(*(.vectors)) *(.text*) *(.rodata*) } }
