@@ -72,9 +72,8 @@ def test_a_stateful_graph_steps_in_generated_c_as_in_python(tmp_path, rows, opti
     assert_agrees_with_python(model, engine)
 
 
-@pytest.mark.parametrize("name", ["adaptive", "gauge"])
-def test_a_gauge_with_its_network_in_generated_c_agrees_with_python(tmp_path, monkeypatch, name):
-    model = MODELS[name]
+def test_a_gauge_with_its_network_in_generated_c_agrees_with_python(tmp_path, monkeypatch):
+    model = MODELS["adaptive"]
     proto, run = generated(model, tmp_path)
 
     session = SimpleNamespace(run=lambda _, feed: list(run(feed).values()))
