@@ -8,14 +8,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-from builders import PARAMS, snapshot, write_study
+import pytest
+from builders import PARAMS, run_cli, snapshot, write_study
+from ruamel.yaml import YAML
 
 ROOT = Path(__file__).resolve().parents[2]
 
 
 def test_dvc_reruns_only_what_changed(tmp_path):
+    assert run_cli("init", "--sample", tmp_path / "study") == 0
     study = write_study(tmp_path / "study")
-    shutil.copy(ROOT / "dvc.yaml", study)
     code = shutil.copytree(ROOT / "src", tmp_path / "src")
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
@@ -34,12 +36,9 @@ def test_dvc_reruns_only_what_changed(tmp_path):
     call("git", "init", "-q")
     call("git", "config", "user.name", "test")
     call("git", "config", "user.email", "test@example.invalid")
-    (study / ".dvc").mkdir()
-    for name in ("config", ".gitignore"):
-        shutil.copy(ROOT / ".dvc" / name, study / ".dvc")
+    call("dvc", "config", "--unset", "core.no_scm")
     with (study / ".dvc" / "config").open("a") as config:
         config.write(f"""['remote "shared"']\n    url = {tmp_path / "remote"}\n""")
-    (study / ".gitignore").write_text("ml*\n")
     assert trained("repro") == ["split_ann", "plain"]
     made = snapshot(study / "models") | snapshot(study / "export")
     call("dvc", "push", "-r", "shared")
@@ -51,6 +50,7 @@ def test_dvc_reruns_only_what_changed(tmp_path):
     call("git", "add", ".")
     call("git", "commit", "-qm", "first")
     assert trained("exp", "run", "evaluate", "-S", "models.plain.hidden=3") == ["plain"]
+    assert "models.plain.hidden" in call("dvc", "exp", "show", "--csv", "--only-changed")
     changed = json.loads(call("dvc", "metrics", "diff", "--json"))["reports/metrics.json"]
     assert {key.split(".")[0] for key in changed} == {"plain"}
     call("dvc", "plots", "show")
@@ -65,6 +65,23 @@ def test_dvc_reruns_only_what_changed(tmp_path):
         source.write("# changed\n")
     call("dvc", "repro", "stamp")
     assert trained("repro", "--dry", "train") == ["split_ann", "plain"]
+
+
+@pytest.mark.parametrize("place", ["new", ".", "pipelines/calce-cs2"])
+def test_git_ignores_the_outputs_that_dvc_caches_and_not_the_metrics(tmp_path, place):
+    subprocess.run(["git", "init", "-q"], cwd=tmp_path, check=True)
+    if place == "new":
+        assert run_cli("init", "--sample", tmp_path / place) == 0
+    else:
+        shutil.copy(ROOT / ".gitignore", tmp_path)
+    cached = {}
+    for entry in YAML().load(ROOT / "dvc.yaml")["stages"].values():
+        stage = entry.get("do", entry)
+        for output in (*stage.get("outs", ()), *stage.get("metrics", ())):
+            cached |= {f"{place}/{path}": how.get("cache", True) for path, how in output.items()}
+    ignored = subprocess.check_output(["git", "check-ignore", *cached], cwd=tmp_path, text=True)
+    assert {path for path in cached if cached[path]} <= set(ignored.split())
+    assert f"{place}/reports/metrics.json" in cached.keys() - ignored.split()
 
 
 def test_dvc_can_read_every_pipeline_in_the_checkout(tmp_path):

@@ -18,7 +18,23 @@ OWN_PATHS = (
     *("data/raw", "data/ingested", "data/prepared", "data/cell_model.json", "data/code.sha256"),
 )
 DVC_CONFIG = "[core]\n    no_scm = true\n    analytics = false\n    check_update = false\n"
-NOT_IN_GIT = (".dvc/cache/", ".dvc/tmp/", "data/", "mlflow.db*", "mlartifacts/", "dvc_plots/", LOCK)
+# DVC refuses to cache an output that git holds, and reads earlier metrics from git.
+GIT_IGNORE = f"""\
+/.dvc/cache/
+/.dvc/tmp/
+/.dvc/config.local
+/data/*
+!/data/*.dvc
+/models/
+/export/
+/reports/*
+!/reports/footprint.json
+!/reports/metrics.json
+/dvc_plots/
+/mlflow.db*
+/mlartifacts/
+/{LOCK}
+"""
 
 
 def refuse_taken(folder: Path) -> None:
@@ -41,7 +57,7 @@ def write_project(folder: Path, params: str, logs: Mapping[Path, Path]) -> None:
         write_text(draft / ".dvc" / "config", DVC_CONFIG)
         # Under another name here, or DVC would take the package for a study.
         write_text(draft / "dvc.yaml", (TEMPLATES / "pipeline.yaml").read_text(encoding="utf-8"))
-        write_text(draft / ".gitignore", "".join(f"/{name}\n" for name in NOT_IN_GIT))
+        write_text(draft / ".gitignore", GIT_IGNORE)
         write_text(draft / "params.yaml", params)
         # Again, since reading the logs takes a while.
         refuse_taken(folder)
