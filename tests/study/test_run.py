@@ -7,6 +7,7 @@ import pytest
 from builders import PARAMS, needs_compiler, run_cli, snapshot, write_study
 
 from cellgauge.study.params import load_params
+from cellgauge.study.tracking import client as tracking
 from cellgauge.study.tracking.client import client_for
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -129,12 +130,22 @@ def test_the_tracking_uri_is_honoured(study, tmp_path, monkeypatch):
     assert not (study / "mlflow.db").exists()
 
 
-@pytest.mark.parametrize("name", ["why?", "my%20cell"])
-def test_a_path_that_mlflow_would_misread_gets_no_database_elsewhere(study, capsys, name):
-    study = study.rename(study.with_name(name))
-    assert run_cli("stage", "track", "--study", study) == 2
-    assert "Rename the folder" in capsys.readouterr().err
-    assert list(study.parent.iterdir()) == [study]
+def test_a_path_with_the_signs_of_a_uri_keeps_its_store_to_itself(finished, tmp_path):
+    study = shutil.copytree(finished, tmp_path / "why? 100% %41 #1")
+    assert run_cli("stage", "track", "--study", study) == 0
+    uri = "models:/why-100-41-1@recommended"
+    assert run_cli("export", uri, "--study", study, "-o", study / "again") == 0
+    assert list(tmp_path.iterdir()) == [study]
+
+
+def test_a_copy_whose_paths_cannot_be_corrected_is_refused(finished, tmp_path, monkeypatch, capsys):
+    copy = shutil.copytree(finished, tmp_path / finished.name)
+    before = snapshot(finished)
+    edit(copy, "Linear cell", "Another title")
+    monkeypatch.setattr(tracking, "PATH_COLUMNS", [*tracking.PATH_COLUMNS, ("runs", "renamed")])
+    assert run_cli("stage", "track", "--study", copy) == 2
+    assert "Move the study back" in capsys.readouterr().err
+    assert snapshot(finished) == before
 
 
 @needs_compiler

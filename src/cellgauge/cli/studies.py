@@ -144,7 +144,6 @@ def ui(
     port: Annotated[int, Option(min=1, max=65535, help="On 127.0.0.1.")] = 5000,
 ) -> None:
     """Show a study's runs in MLflow's pages."""
-    from cellgauge.study.tracking.client import serve_ui
+    from cellgauge.study.tracking.ui import serve_ui
 
-    print(f"Open http://127.0.0.1:{port} in a browser. Ctrl-C stops the server.", flush=True)
     raise typer.Exit(serve_ui(study, port))

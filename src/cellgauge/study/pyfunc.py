@@ -1,28 +1,37 @@
-"""A model in MLflow's python_function flavour: its JSON file, and this module to load it."""
+"""A model in MLflow's python_function flavour: its JSON file, and the code to load it."""
 
 from __future__ import annotations
 
+import io
 import shutil
 import tempfile
 import warnings
+import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cellgauge import __version__
 from cellgauge.estimators.core.model import Model, load_model
 from cellgauge.estimators.core.samples import LOG_COLUMNS
 from cellgauge.export.bundle import MANIFEST, MODEL, REPLAYS
 from cellgauge.logs.table import TIME, cell_voltage_column
+from cellgauge.study.tracking import cellgauge_loader
 
 # Where MLflow puts the files, within a logged model.
 DATA = "data/bundle"
 START = "initial_soc_percent"
 # A parameter of a signature must have a default of its own type.
 NOT_TOLD = -1.0
+# What loading a model and predicting import. The model carries cellgauge itself.
+REQUIRED = (
+    *("jinja2", "mlflow", "numba", "numpy", "pandas", "platformdirs", "pydantic", "pydantic-core"),
+    *("rich", "ruamel.yaml"),
+)
 
 
 @dataclass(frozen=True)
@@ -61,6 +70,18 @@ def signature(model: Model) -> Any:
     )
 
 
+@cache
+def _zipped_package() -> bytes:
+    """One file, since MLflow sends each by itself, and for every model."""
+    package, zipped = Path(__file__).parents[1], io.BytesIO()
+    with zipfile.ZipFile(zipped, "w", zipfile.ZIP_DEFLATED) as archive:
+        for path in sorted(package.rglob("*")):
+            name = path.relative_to(package.parent)
+            if path.is_file() and path.suffix != ".pyc" and name.parts[1] != "sample":
+                archive.writestr(name.as_posix(), path.read_bytes())
+    return zipped.getvalue()
+
+
 def log_model(client: Any, experiment: str, run_id: str, bundle: Path, tags: dict[str, str]) -> str:
     """Log a bundle's model as an output of the run, and return its id."""
     import mlflow.pyfunc
@@ -76,13 +97,16 @@ def log_model(client: Any, experiment: str, run_id: str, bundle: Path, tags: dic
         for name in (MODEL, MANIFEST, REPLAYS):
             if (bundle / name).exists():
                 shutil.copyfile(bundle / name, data / name)
+        loader, archive = Path(cellgauge_loader.__file__), Path(scratch, cellgauge_loader.ARCHIVE)
+        archive.write_bytes(_zipped_package())
         mlflow.pyfunc.save_model(
             saved,
-            loader_module=__name__,
+            loader_module=loader.stem,
+            code_paths=[str(loader), str(archive)],
             data_path=str(data),
             signature=signature(model),
             # Left to infer these, MLflow would load each model in a new process.
-            pip_requirements=[f"cellgauge=={__version__}", f"mlflow=={mlflow.__version__}"],
+            pip_requirements=[f"{name}=={version(name)}" for name in REQUIRED],
             mlflow_model=mlflow.models.Model(
                 logged.artifact_location, run_id, model_id=logged.model_id
             ),

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import logging
 import os
-import re
 import shutil
 import sqlite3
-import subprocess
-import sys
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
@@ -47,19 +44,13 @@ TRACK_AGAIN = (
 
 
 def own_uri(root: Path) -> str:
-    return f"sqlite:///{(root.resolve() / DATABASE).as_posix()}"
+    # SQLAlchemy ends the path at a `?`, and decodes what follows a `%`.
+    path = (root.resolve() / DATABASE).as_posix().replace("%", "%25").replace("?", "%3F")
+    return f"sqlite:///{path}"
 
 
 def tracking_uri(root: Path) -> str:
-    if given := os.environ.get("MLFLOW_TRACKING_URI"):
-        return given
-    # In a URI these mean something else, and the database would be made in another place.
-    if found := re.search(r"\?|%[0-9a-fA-F]{2}", str(root.resolve())):
-        raise InputError(
-            f"{root.resolve()}: MLflow cannot keep its runs in a path that holds `{found[0]}`. "
-            "Rename the folder, or set MLFLOW_TRACKING_URI."
-        )
-    return own_uri(root)
+    return os.environ.get("MLFLOW_TRACKING_URI") or own_uri(root)
 
 
 def without_password(uri: str) -> str:
@@ -89,7 +80,7 @@ def client_for(root: Path, remedy: str = TRACK_AGAIN) -> Iterator[Any]:
         if uri == own_uri(root):
             if not (root / DATABASE).exists():
                 _create_database(root / DATABASE)
-            _follow_move(root)
+            follow_move(root)
         yield mlflow.MlflowClient(uri)
     except (mlflow.exceptions.MlflowException, SQLAlchemyError) as error:
         cause = str(error).splitlines()[0].replace(uri, without_password(uri))[:300]
@@ -110,10 +101,13 @@ def _artifacts_uri(root: Path) -> str:
     return (root.resolve() / ARTIFACTS).as_uri()
 
 
-def _follow_move(root: Path) -> None:
-    """MLflow stores absolute paths, so a copied study would write into its original."""
+def follow_move(root: Path) -> None:
+    """MLflow stores absolute paths, so a copied study would write into its original.
+
+    It offers no way to change them. If its tables are not as expected, all stay as they were, and
+    `experiment_id` refuses to go on.
+    """
     here = _artifacts_uri(root)
-    # What is wrong with a damaged database, MLflow will say.
     with suppress(sqlite3.Error), closing(sqlite3.connect(root / DATABASE)) as database, database:
         query = "SELECT DISTINCT artifact_location FROM experiments WHERE artifact_location LIKE ?"
         found = database.execute(query, [f"file:%/{ARTIFACTS}"]).fetchall()
@@ -124,6 +118,14 @@ def _follow_move(root: Path) -> None:
 
 def experiment_id(client: Any, root: Path, name: str) -> str:
     if found := client.get_experiment_by_name(name):
+        kept_at = found.artifact_location
+        is_own = tracking_uri(root) == own_uri(root) and kept_at.endswith(f"/{ARTIFACTS}")
+        if is_own and kept_at != _artifacts_uri(root):
+            raise InputError(
+                f"{root / DATABASE}: its runs keep their files in {kept_at}, and with this version "
+                f"of MLflow they cannot follow the study. Move the study back, or move {DATABASE} "
+                "away to start a new record."
+            )
         if found.lifecycle_stage == "deleted":
             client.restore_experiment(found.experiment_id)
         return str(found.experiment_id)
@@ -139,19 +141,3 @@ def finished_parent(runs: Iterable[Any]) -> str | None:
     """A parent is finished last, so one that is has all its children."""
     parents = (run.info for run in runs if PARENT not in run.data.tags)
     return next((str(info.run_id) for info in parents if info.status == "FINISHED"), None)
-
-
-def serve_ui(root: Path, port: int) -> int:
-    """Serve MLflow's pages on loopback until interrupted; return the exit code."""
-    uri = tracking_uri(root)
-    if uri.startswith(("http:", "https:")):
-        raise InputError(f"The runs are on a server: open {without_password(uri)} in a browser.")
-    require_store(root, "Run the study first.")
-    if uri == own_uri(root):
-        _follow_move(root)
-    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
-    options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
-    options += ["--uvicorn-opts", "--no-access-log"]
-    # Its job runner starts several processes that tracking has no use for.
-    environment = os.environ | NO_TELEMETRY | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    return subprocess.run([*command, *options], cwd=root, env=environment, check=False).returncode
