@@ -22,7 +22,7 @@ CS2 = Cell(capacity_ah=1.1, voltage_min_v=2.7, voltage_max_v=4.2, cutoff_current
 @pytest.mark.filterwarnings("ignore:.*has no value")
 @pytest.mark.parametrize("path", SAMPLE, ids=lambda path: path.stem)
 def test_the_sample_loses_just_its_glitches_and_is_labelled_by_detection(path):
-    log, counts = clean(read_log(path), SIMULATED, Cleaning())
+    log, counts = clean(read_log(path, mend=False), SIMULATED, Cleaning())
     # scripts/simulate_sample.py puts three glitches of different kinds into these.
     glitched = path.stem.split("_")[0] in ("dynamic", "dynamic2", "cycle1")
     assert list(counts.values()) == ([1, 1, 1] if glitched else [])
