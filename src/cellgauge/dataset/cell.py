@@ -24,7 +24,7 @@ class Cell(Record):
     voltage_max_v: float = Field(gt=0, le=2000)
     """Where a charge is held."""
     cutoff_current_a: float | None = Field(default=None, gt=0, le=100_000)
-    """The current at which the CV phase of a charge ends; C/20 if not given."""
+    """Where the CV phase of a charge ends; at most 1C, and C/20 if not given."""
     rest_c_rate: float = Field(default=0.02, gt=0, le=0.5)
     """Half the width of the dead band: a current up to this C rate counts as rest."""
     series: int = Field(default=1, ge=1, le=MOST_IN_SERIES)
@@ -62,6 +62,7 @@ class OneCell(Cell):
     """`cell` in params.yaml: the values of one cell, and how many such make the battery."""
 
     parallel: int = Field(default=1, ge=1, le=10_000)
+    """How many cells share the current."""
 
     def at_terminals(self) -> Cell:
         return Cell(

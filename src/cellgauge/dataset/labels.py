@@ -27,7 +27,8 @@ class Labels(Record):
     basis: Literal["rated", "present"] = "rated"
     """`rated`: down from full, over rated capacity. `present`: over each cycle's own charge."""
     rested_full_v: float | None = Field(default=None, gt=0, le=2000)
-    """A log that starts at rest at or above this is full; just under the top if not given."""
+    """A log that starts at rest at or above this is full. If not given, 3 % of the span between the
+    cell's limits below the top."""
 
 
 class Labelled(NamedTuple):

@@ -30,11 +30,11 @@ class Split(Record):
     """How validation and test data are drawn where no log has that role."""
 
     by: Literal["cell", "run", "row"] = "run"
-    """What is drawn whole. `row` is the paper's way, and flatters: neighbouring rows are alike."""
+    """What is drawn whole: `cell`, `run` or `row`."""
     validation_fraction: float = Field(default=0.15, ge=0, lt=1)
     """The share drawn for validation."""
     test_fraction: float = Field(default=0.15, ge=0, lt=1)
-    """The share drawn for testing."""
+    """The share drawn for testing. The two must sum to less than 1."""
 
     @model_validator(mode="after")
     def _check_sum(self) -> Self:

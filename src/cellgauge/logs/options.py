@@ -16,20 +16,23 @@ class ReadOptions(Record):
     """Each setting overrides what the reader would tell from the file."""
 
     columns: dict[str, str] = Field(default_factory=dict)
-    """Log-table name → the file's header, or the column's position from 1."""
+    """Log-table name → the file's whole header, or its position from 1. Other columns are still
+    recognised."""
     units: dict[str, str] = Field(default_factory=dict)
-    """Log-table name → the unit in the file, such as mA, min or 0.1 degC."""
+    """Log-table name → the unit in the file, or the size of one count (`4.888 mV`). Overrides the
+    header."""
     discharge_positive: bool | None = None
+    """Whether the file logs discharge as positive; told from the data if not given."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """The order of day, month and year in dates such as 01/02/2024."""
+    """`dmy`, `mdy` or `ymd`, for dates such as 01/02/24; told from the dates if not given."""
     temperature_c: float | None = Field(default=None, gt=ABSOLUTE_ZERO_C)
     """The ambient temperature, for a file that logs none."""
     table: str | None = None
-    """The sheet of a workbook, or the dotted path of a MATLAB struct, that holds the log."""
+    """The sheet of a workbook, or the path of a MATLAB struct (`cell.cycle(3).data`), to read."""
     only: dict[str, str] = Field(default_factory=dict)
-    """A header → the value that marks the rows to read, in a file of several batteries."""
+    """A header → the value that marks one battery's rows, as `{battery_id: 2}`."""
     mend: bool = True
-    """False keeps readings that look like glitches or wrapped integers."""
+    """`false` keeps readings that look like glitches or wrapped integers."""
 
     @field_validator("columns", "only", mode="before")
     @classmethod

@@ -28,14 +28,18 @@ class LogFiles(ReadOptions):
     """Files that share their settings."""
 
     path: tuple[Annotated[str, Field(min_length=1)], ...] = Field(min_length=1)
-    """Files or glob patterns, below `logs.folder`. One needs no brackets."""
+    """A file or a glob below `logs.folder`, or a list of them. No file may match two entries."""
     role: Role = "train"
+    """`train`, `validation` or `test`, any of these with `-charge`, or `ocv`, `pulse` or
+    `capacity`."""
     cell: str = Field(default="cell", coerce_numbers_to_str=True)
-    """Which physical cell was logged, for a split by cell."""
+    """Which physical cell was logged. Quote a name such as `"1.10"`, or it is read as 1.1."""
     join: bool = False
     """The files are parts of one test, to be read as one run."""
     starts_full: bool | None = None
+    """Whether the cell is full at the first row; told from the data if not given."""
     ends_full: bool | None = None
+    """The same for the last row."""
 
     @field_validator("path", mode="before")
     @classmethod
@@ -45,26 +49,41 @@ class LogFiles(ReadOptions):
 
 class Logs(Record):
     folder: str = Field(min_length=1)
+    """Holds the logs; relative to the study."""
     files: tuple[LogFiles, ...] = Field(min_length=1)
+    """A list of entries, each for files that share the settings below."""
     sample_period_s: float | None = Field(default=None, gt=0)
     """Denser logs are thinned to this, once they are labelled."""
 
 
 class Params(Record):
     format_version: Literal[1] = 1
+    """A file of a newer format is refused."""
     title: str = Field(default="", coerce_numbers_to_str=True)
-    """Stands over plots and tables."""
+    """Stands over plots and tables; the folder's name if not given."""
     seed: int = Field(default=0, ge=0, lt=2**32)
+    """Seeds the split and the training."""
     cell: Cell
-    """Written as a `OneCell`, and held as the battery at its terminals."""
+    """One cell's data sheet. It is held, like all other keys, for the battery at its terminals."""
     logs: Logs
+    """Where the logs are, and how to read them."""
     cleaning: Cleaning = Cleaning()
+    """Which readings are dropped."""
     labels: Labels = Labels()
+    """How SOC is defined."""
     split: Split = Split()
+    """How validation and test data are drawn where no log has that role."""
     features: Features = Features()
+    """The inputs of networks."""
     identify: Identify = Identify()
+    """How the cell model is fitted."""
     board: Board = Board()
+    """The most that the product's board may differ from the lab's, either way. `adaptive` learns
+    within these: tighter ones narrow its band, and too tight ones make it slow to learn."""
     models: dict[ModelName, AnySettings] = Field(min_length=1)
+    """Each key names a model, its files and its C functions: a letter, then up to 39 letters,
+    digits and underscores. Names that differ only in case, start with `cg_` or belong to a C
+    header, such as `time`, are refused."""
 
     @field_validator("cell", mode="before")
     @classmethod

@@ -38,10 +38,13 @@ class Identify(Record):
     """`identify` in params.yaml."""
 
     ocv: Literal["table", "polynomial"] = "table"
+    """Or `polynomial`: of degree 7, fitted to the table."""
     rc_pairs: int = Field(default=2, ge=1, le=2)
+    """Or 1."""
     hysteresis: Literal["auto"] | bool = "auto"
+    """`auto` keeps it if it removes 15 % of the error; or `true`, `false`."""
     roles: tuple[Role, ...] | None = Field(default=None, min_length=1)
-    """Fit on training runs of these roles only, such as [ocv, pulse]."""
+    """Fit on training runs of these roles only, such as `[ocv, pulse]`."""
 
 
 def identify(training: TrainingRuns, settings: Identify) -> CellModel:

@@ -43,8 +43,11 @@ class Ocv(Record):
     """Open-circuit voltage against SOC: a rising table, or a polynomial that stands in for it."""
 
     soc_percent: Rising
+    """A rising list."""
     voltage_v: Rising
+    """The open-circuit voltage at each, also rising."""
     polynomial: tuple[Bounded, ...] = Field(default=(), max_length=16)
+    """Coefficients in (SOC − 50) / 50, highest power first, to use in place of the lists."""
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:

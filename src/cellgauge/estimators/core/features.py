@@ -46,8 +46,10 @@ class Features(Record):
     """`features` in params.yaml."""
 
     candidates: InputNames = SENSORS
-    """What Pearson selection chooses from. Those that a training run lacks are left out."""
+    """Up to 16 inputs for Pearson selection: readings, or moving averages such as
+    `voltage_v_avg_60s`. Those that a training run lacks are left out."""
     selection: Selection = Selection()
+    """The thresholds of that selection."""
 
 
 def sensors_of(names: Iterable[str]) -> set[Sensor]:

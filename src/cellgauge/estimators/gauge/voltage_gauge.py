@@ -241,7 +241,7 @@ def survey(constants: Constants, state: State, samples: Samples, table: Floats) 
 class VoltageGaugeSettings(FusionSettings):
     kind: Literal["voltage_gauge"] = "voltage_gauge"
     learns: bool = True
-    """In service: the ADC's gain, and where the charger ends."""
+    """Calibrate the ADC on the charger, and learn where the charger ends."""
 
     def fit(self, training: Training) -> Fit:
         from cellgauge.estimators.gauge.fit.fit_fusion import fit_fusion

@@ -225,13 +225,21 @@ class EkfSettings(Settings):
 
     kind: Literal["ekf"] = "ekf"
     voltage_noise_v: Spread | None = None
+    """Noise of the modelled voltage at rest. Each noise is a standard deviation."""
     overpotential_share: Spread | None = None
+    """Its noise under load, as a share of the overpotential."""
     correlation_s: Spread | None = None
+    """How long such an error lasts."""
     drift_percent: Spread | None = None
+    """Noise of the counted SOC, after an hour."""
     branch_c_rate: Spread | None = None
+    """Noise of the RC pairs' currents."""
     start_branch_c_rate: Spread | None = None
+    """The same at power-on."""
     start_load_c_rate: float | None = Field(default=None, ge=0, le=1e4)
+    """The load taken to have flowed before power-on, if one flows then."""
     given_spread_percent: Spread = 10.0
+    """Noise of an SOC that the caller sets."""
 
     def fit(self, training: Training) -> Fit:
         cell_model = training.cell_model()

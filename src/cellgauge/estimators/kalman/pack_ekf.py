@@ -113,9 +113,9 @@ def step(constants: Constants, state: State, sample: PackSample) -> None:
 class PackEkfSettings(Settings):
     kind: Literal["pack_ekf"] = "pack_ekf"
     cell: ekf.EkfSettings = ekf.EkfSettings()
-    """The noise settings of each cell's filter."""
+    """The keys of `ekf`, for each cell's filter."""
     identify: Identify = Identify()
-    """How the cells' circuit is fitted. The study's `identify` is for the terminals."""
+    """The keys of `identify`, for the cells' circuit. The study's own are for the terminals."""
 
     def fit(self, training: Training) -> Fit:
         of_cells, imbalance_percent = cell_training(training, self.identify)

@@ -33,8 +33,11 @@ class LoadTable(Record):
     load_a: float = Field(ge=1e-6, le=2000)
     """The discharge current, as a positive number."""
     voltage_v: tuple[Voltage, ...] = Field(min_length=2, max_length=MOST_SEGMENTS + 1)
+    """The ends of the segments, falling from full to cut-off."""
     minutes_left: tuple[Minutes, ...]
+    """At each of those voltages."""
     slope_v_per_min: tuple[Slope, ...] | None = None
+    """Of the segments. If not given, lines join the points."""
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:

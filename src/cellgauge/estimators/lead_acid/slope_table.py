@@ -65,10 +65,13 @@ class _Rules(Record):
     settle_s: float = Field(default=0.18, ge=0, le=3600)
     """How long the load must have been seen; the paper's three time constants."""
     dip_s: float = Field(default=600.0, ge=0, le=3600)
-    """How long the voltage dips and recovers, when a discharge begins."""
+    """How long the voltage dips and recovers when a discharge begins. Set 0 if the only load is
+    short test pulses."""
     health: float = Field(default=1.0, ge=slope_step.LEAST_SCALE, le=slope_step.MOST_SCALE)
     """The battery's capacity over that of the tables."""
     learn_ageing: bool = False
+    """The device moves `health` by how much faster the table falls than the count, 63 % of the way
+    per full discharge. It needs samples of all the current that flows."""
 
 
 def _check_shift(tables: tuple[LoadTable, ...] | None, volts_per_degc: float | None) -> None:
@@ -123,12 +126,15 @@ class SlopeTable(Estimator, _Rules):
 class SlopeTableSettings(Settings, _Rules):
     kind: Literal["slope_table"] = "slope_table"
     tables: LoadTables | None = None
-    """Fitted to the steady training discharges if not given."""
+    """One for each test load, at 25 °C; fitted to the steady training discharges if not given."""
     segments: int = Field(default=16, ge=1, le=MOST_SEGMENTS)
+    """Of a fitted table, up to 64."""
     ocv: Ocv | None = None
     """For the first value; the cell model's if not given."""
     time_per_degc: TimePerDegc | None = None
+    """The share of time gained for each degree above 25 °C; fitted, or 0, if not given."""
     volts_per_degc: VoltsPerDegc | None = None
+    """The same in volts, which are taken off the reading. Not with explicit slopes."""
 
     @model_validator(mode="after")
     def _check_tables(self) -> Self:

@@ -105,11 +105,14 @@ class NetworkSettings(TanhSettings, Settings):
     split_phases: bool = False
     """One network for charge and one for discharge, in place of one for all rows."""
     inputs: InputNames | None = None
-    """`auto`, or none given, leaves the choice to Pearson selection."""
+    """Up to 16, named as in `features`. `auto`, or none, leaves the choice to Pearson selection."""
     charge_inputs: InputNames | None = None
+    """In place of `inputs` for the charge, with `split_phases`."""
     discharge_inputs: InputNames | None = None
+    """The same for the discharge."""
     feeder: AnySettings | None = None
-    """Another estimator, whose SOC becomes the input `feeder_soc_percent`."""
+    """Another model's settings, without `targets` or a feeder of its own. Its SOC becomes the input
+    `feeder_soc_percent`."""
 
     @field_validator("inputs", "charge_inputs", "discharge_inputs", mode="before")
     @classmethod

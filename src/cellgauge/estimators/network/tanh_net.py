@@ -105,13 +105,19 @@ class TanhSettings(Record):
     """How a network is trained. The first six are those of `TanhRegressor`."""
 
     hidden: int = Field(default=1, ge=1, le=MAX_HIDDEN)
+    """Neurons, up to 256."""
     solver: Literal["lm", "lm-minpack", "adam"] = "lm"
+    """Or `lm-minpack`, or `adam` with the extra of that name."""
     max_iter: int = Field(default=200, ge=1, le=100_000)
+    """Most iterations of each restart; epochs for `adam`."""
     restarts: int = Field(default=3, ge=1, le=1000)
+    """Random starts. The one with the lowest validation error is kept."""
     patience: int = Field(default=30, ge=1)
-    # A little decay keeps neurons from growing huge weights that cancel, which float32 cannot do.
+    """Stop after this many iterations without a new lowest validation error."""
     weight_decay: float = Field(default=1e-7, ge=0, le=1)
+    """Keeps out huge weights that cancel, which float32 cannot follow."""
     scaled_range: ScaledRange = "-1..1"
+    """Or `0..1`: the range that the stored weights expect."""
     max_rows: int = Field(default=100_000, ge=100)
     """More rows than this are thinned at random, since neighbours say the same."""
 

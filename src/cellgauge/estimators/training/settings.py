@@ -66,12 +66,14 @@ class Settings(Record):
     """An entry of `models` in params.yaml."""
 
     kind: str
+    """The method."""
     max_gap_s: GapSeconds = MAX_GAP_S
     """Over a longer time between samples, the cell is taken to have rested."""
     targets: tuple[Literal["cortex-m0plus", "cortex-m4f", "rv32imc"], ...] = Field(
         default=(), exclude=True
     )
-    """Emulated cores to verify the export on. No dump holds them, so no model changes with them."""
+    """Emulated cores to verify and measure the export on: `cortex-m0plus`, `cortex-m4f`, `rv32imc`.
+    No model changes with them."""
 
     @model_validator(mode="after")
     def _check_targets(self) -> Self:

@@ -61,6 +61,7 @@ def step(constants: Constants, state: State, sample: Sample) -> None:
 class FtvSettings(VoltageOnlySettings):
     kind: Literal["ftv"] = "ftv"
     time_constant_s: Seconds | None = None
+    """Of its one RC pair."""
 
     fits = Ftv
     # As for STE: late starts would favour too low a resistance.

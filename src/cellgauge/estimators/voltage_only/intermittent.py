@@ -99,8 +99,12 @@ def step(constants: Constants, state: State, sample: Sample) -> None:
 class IntermittentSettings(VoltageOnlySettings):
     kind: Literal["intermittent"] = "intermittent"
     interval_s: TimerSeconds = INTERVAL_S
+    """Time between estimates."""
     load_smoothing_s: Seconds | None = None
+    """Time constant of the inferred load's filter."""
     usual_c_rate: CRate | None = None
+    """The load that is assumed at the start."""
     most_c_rate: CRate | None = None
+    """The inferred load is clipped here."""
 
     fits = Intermittent

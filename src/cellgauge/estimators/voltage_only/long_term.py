@@ -94,8 +94,11 @@ class LongTerm(VoltageOnly):
 
 class LongTermSettings(VoltageOnlySettings):
     window_s: TimerSeconds | None = None
+    """Older voltages fade with this time constant."""
     usual_c_rate: CRate | None = None
+    """The load assumed while the voltage's trend is unclear. LTE infers at most four times this."""
     scatter_weight: Weight | None = None
+    """How far scatter discredits that trend; 0 believes the trend alone."""
 
 
 @jit

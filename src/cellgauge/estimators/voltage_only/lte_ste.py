@@ -134,9 +134,13 @@ def step(constants: Constants, state: State, sample: Sample) -> None:
 class LteSteSettings(LongTermSettings):
     kind: Literal["lte_ste"] = "lte_ste"
     start_percent: Points | None = None
+    """On an unknown battery, LTE leads until it has seen the SOC change by this much."""
     correction_percent: Points | None = None
+    """After that, STE is kept within this many points of LTE."""
     rest_c_rate: CRate | None = None
+    """A smaller load may be a rest."""
     rest_s: Seconds | None = None
+    """How long a rest lasts before the voltage is taken as the OCV."""
 
     fits = LteSte
 

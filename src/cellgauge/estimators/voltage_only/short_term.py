@@ -92,8 +92,11 @@ class VoltageOnlySettings(Settings):
     """A setting that is not given is tuned on validation runs."""
 
     load_duration_s: Seconds | None = None
+    """R is the cell model's resistance to a load that has lasted this long."""
     smoothing_s: Smoothing = SMOOTHING_S
+    """Time constant of the voltage filter. LTE's window takes raw voltages."""
     clip_at_zero: bool = False
+    """Never infer a charging current, as in the paper."""
 
     fits: ClassVar[type[VoltageOnly]]
     tuned_on: ClassVar[tuple[str, ...]] = ("full", "midway")

@@ -237,14 +237,15 @@ def mark_full(constants: Constants, state: State) -> None:
 class AdaptiveSettings(Settings):
     kind: Literal["adaptive"] = "adaptive"
     hidden: int = Field(default=10, ge=1, le=MOST_HIDDEN)
+    """Neurons, up to 64."""
     max_iter: int = Field(default=50, ge=1, le=10_000)
-    """Of Levenberg–Marquardt, in each of the network's two fits."""
+    """Most iterations of Levenberg–Marquardt in the first fit; the second has half as many."""
     weight_decay: float = Field(default=80.0, ge=0, le=1e6)
     """The weights' squares count as much as this many rows' squared errors."""
     tune: bool = True
     """Tune the model's errors on lives. If not, the defaults stand, and only the band is set."""
     board: Board | None = None
-    """In place of the study's."""
+    """The keys of `board`, in place of the study's."""
 
     def fit(self, training: Training) -> Fit:
         from cellgauge.estimators.gauge.adaptive.fit.fit_adaptive import fit_adaptive

@@ -89,10 +89,13 @@ PowerOns = Annotated[int, Field(ge=10, le=100_000)]
 
 class FusionSettings(Settings):
     hidden: int = Field(default=12, ge=1, le=64)
+    """Neurons, up to 64."""
     steps: Steps = 5000
-    """Of Adam, each on a batch of power-ons."""
+    """Of Adam, each on a batch of power-ons. No PyTorch is needed."""
     learning_rate: float = Field(default=0.02, gt=0, le=1)
+    """Of Adam."""
     weight_decay: float = Field(default=0.003, ge=0, le=1)
+    """Of Adam."""
     power_ons: PowerOns = 3000
     """How many starts are drawn from the training runs."""
     simulated_runs: float = Field(default=4.0, ge=0, le=1000)
