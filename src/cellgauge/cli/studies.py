@@ -143,7 +143,7 @@ def ui(
     study: StudyFolder = Path(),
     port: Annotated[int, Option(min=1, max=65535, help="On 127.0.0.1.")] = 5000,
 ) -> None:
-    """Show a study's runs in MLflow's pages."""
+    """Compare a study's models in MLflow's pages."""
     from cellgauge.study.tracking.ui import serve_ui
 
     raise typer.Exit(serve_ui(study, port))
