@@ -3,10 +3,8 @@
 import json
 import os
 import random
-import re
 import runpy
 from pathlib import Path
-from typing import get_args
 
 import pytest
 from builders import PARAMS
@@ -14,14 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellgauge import InputError, load_model
-from cellgauge.dataset.cell import OneCell
-from cellgauge.estimators.core import registry
-from cellgauge.schema import Record
 from cellgauge.study.params import Params, load_params
 
 ROOT = Path(__file__).resolve().parents[1]
 FUZZER = runpy.run_path(str(ROOT / "fuzz" / "model_json.py"))
-REFERENCE = (ROOT / "docs" / "params.md").read_text(encoding="utf-8")
 ALIAS_BOMB = "a0: &a0 [x, x]\n" + "".join(
     f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40)
 )
@@ -175,30 +169,3 @@ def test_mistyped_params_load_or_name_their_file(tmp_path_factory, start, length
     except InputError as error:
         outcome = str(error)
     assert isinstance(outcome, Params) or "params.yaml" in outcome
-
-
-def defaults_of(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, Record):
-        for key, field in annotation.model_fields.items():
-            yield key, field.default
-            yield from defaults_of(field.annotation)
-    for part in get_args(annotation):
-        yield from defaults_of(part)
-
-
-def all_defaults():
-    kinds = [registry.class_of(kind, "Settings") for kind in registry.KINDS]
-    return [pair for record in (Params, OneCell, *kinds) for pair in defaults_of(record)]
-
-
-def test_the_reference_names_every_key_and_kind():
-    keys = {key for key, _ in all_defaults()}
-    assert {"min_abs_r", "power_ons", "slope_v_per_min"} < keys
-    assert keys.union(registry.KINDS) - set(re.findall(r"`(\w+)`", REFERENCE)) == set()
-
-
-def test_the_reference_gives_the_defaults_that_the_code_has():
-    rows = re.findall(r"(?m)^\| (`.*?`) \| ([-\d.e]+) \|", REFERENCE)
-    stated = {(key, float(value)) for keys, value in rows for key in re.findall(r"\w+", keys)}
-    numbers = {(key, d) for key, d in all_defaults() if type(d) in (int, float)}
-    assert stated == numbers

@@ -64,7 +64,7 @@ class Params(Record):
     seed: int = Field(default=0, ge=0, lt=2**32)
     """Seeds the split and the training."""
     cell: Cell
-    """One cell's data sheet. It is held, like all other keys, for the battery at its terminals."""
+    """One cell's values, from its data sheet. All other keys are at the battery's terminals."""
     logs: Logs
     """Where the logs are, and how to read them."""
     cleaning: Cleaning = Cleaning()

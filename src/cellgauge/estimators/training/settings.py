@@ -66,7 +66,7 @@ class Settings(Record):
     """An entry of `models` in params.yaml."""
 
     kind: str
-    """The method."""
+    """The method. It decides which further keys the model takes."""
     max_gap_s: GapSeconds = MAX_GAP_S
     """Over a longer time between samples, the cell is taken to have rested."""
     targets: tuple[Literal["cortex-m0plus", "cortex-m4f", "rv32imc"], ...] = Field(
