@@ -10,6 +10,7 @@ OLDEST ?= $(VENV)/oldest
 
 BIN := $(abspath $(VENV))/bin
 INSTALLED := $(VENV)/.installed
+RUNNABLE := $(VENV)/.runnable
 FOLDER := $(if $(STUDY),pipelines/$(STUDY),.)
 
 # dvc.yaml calls `cellgauge` by name.
@@ -19,11 +20,14 @@ export MLFLOW_DISABLE_TELEMETRY := true
 
 .PHONY: run test test-oldest lint ui install
 
-run: install
+# The first run is in one process, which is quicker. DVC then records it, and reruns only what changes.
+run: export CELLGAUGE_UI_COMMAND := make ui$(if $(STUDY), STUDY=$(STUDY))
+run: $(RUNNABLE)
 	@# DVC wants git, and a downloaded archive has none.
 	@git rev-parse --git-dir >/dev/null 2>&1 || "$(BIN)/dvc" config --local core.no_scm true
-	$(if $(STUDY),"$(BIN)/cellgauge" fetch "$(FOLDER)" $(if $(FROM),--from "$(FROM)"))
-	"$(BIN)/dvc" repro "$(FOLDER)/dvc.yaml"
+	@$(if $(STUDY),"$(BIN)/cellgauge" fetch "$(FOLDER)" $(if $(FROM),--from "$(FROM)"))
+	@if [ -f "$(FOLDER)/dvc.lock" ]; then "$(BIN)/dvc" repro "$(FOLDER)/dvc.yaml"; \
+	else "$(BIN)/cellgauge" run "$(FOLDER)" && "$(BIN)/dvc" commit --quiet --force "$(FOLDER)/dvc.yaml"; fi
 
 test: install
 	"$(BIN)/pytest" -n 2 --dist loadfile
@@ -41,12 +45,24 @@ lint: install
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
 
-ui: install
+ui: $(RUNNABLE)
 	"$(BIN)/cellgauge" ui "$(FOLDER)" --port $(PORT)
 
 install: $(INSTALLED)
 
+INSTALL = test -x "$(BIN)/python" || $(PYTHON) -m venv "$(VENV)"; \
+	"$(BIN)/python" -m pip install --disable-pip-version-check -c constraints.txt
+
+$(RUNNABLE): pyproject.toml constraints.txt
+	@echo "Installing cellgauge, DVC, MLflow and PyTorch into $(VENV): about 2 GB, in a few minutes."
+	@echo "On Linux, PyTorch may bring several GB of CUDA, unless its CPU build is installed there first."
+	@echo "The sample then takes about two minutes on two cores."
+	@$(INSTALL) -e ".[adam]" >install.log 2>&1 & \
+	while kill -0 $$! 2>/dev/null; do printf .; sleep 5; done; echo; \
+	wait $$! || { tail -n 30 install.log; exit 1; }
+	@touch "$@"
+
 $(INSTALLED): pyproject.toml constraints.txt
-	test -x "$(BIN)/python" || $(PYTHON) -m venv "$(VENV)"
-	"$(BIN)/python" -m pip install --disable-pip-version-check -c constraints.txt -e ".[adam,cluster,mcu,neware,dev]"
-	touch "$@"
+	@echo "Installing every extra and the developers' tools into $(VENV): about 3 GB."
+	$(INSTALL) -e ".[adam,cluster,mcu,neware,dev]"
+	touch "$@" "$(RUNNABLE)"

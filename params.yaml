@@ -33,19 +33,22 @@ identify: {}
 board: {}
 
 models:
-  gauge: {kind: adaptive, targets: [cortex-m0plus]}
+  gauge: {kind: adaptive}
   split_ann: {kind: network, split_phases: true, hidden: 1, inputs: auto}
-  combined_v_ann: {kind: network, hidden: 1, inputs: [voltage_v]}
-  combined_ann: {kind: network, hidden: 1, inputs: [voltage_v, current_a]}
-  baseline_ann: {kind: network, hidden: 9, inputs: [voltage_v, current_a]}
   adam_ann:
     kind: network
     solver: adam
     hidden: 16
     restarts: 1
     inputs: [voltage_v, current_a, temperature_c, voltage_v_avg_60s, current_a_avg_60s]
+  ekf: {kind: ekf}
+  lte_ste: {kind: lte_ste}
+  ekf_ann:
+    kind: network
+    hidden: 6
+    feeder: {kind: ekf}
+    inputs: [feeder_soc_percent, voltage_v_avg_60s, current_a_avg_60s, temperature_c]
   # Left out to keep the sample quick; docs/params.md lists every kind.
+  # baseline_ann: {kind: network, hidden: 9, inputs: [voltage_v, current_a]}
   # voltage_gauge: {kind: voltage_gauge}
-  # ekf: {kind: ekf}
   # coulomb: {kind: coulomb}
-  # lte_ste: {kind: lte_ste}

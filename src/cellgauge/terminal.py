@@ -39,7 +39,7 @@ def quoted(path: Path) -> str:
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table. Floats get two decimals, and None a dash."""
     body = [list(row) for row in rows]
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, title in enumerate(header):
         numeric = any(isinstance(row[index], int | float) for row in body)
         table.add_column(title, justify="right" if numeric else "left", overflow="fold")

@@ -21,15 +21,22 @@ WATCH_PERIOD_S = 0.2
 
 
 def on_local_cores(
-    job: Callable[[Item], Result], items: Sequence[Item], *, heavy: bool, most_workers: int = 1024
+    job: Callable[[Item], Result],
+    items: Sequence[Item],
+    *,
+    heavy: bool,
+    most_workers: int = 1024,
+    in_order: bool = True,
 ) -> Iterator[Result]:
-    """Results in order. Only `heavy` work repays starting processes; the rest uses threads."""
+    """Only `heavy` work repays starting processes; the rest uses threads."""
     import joblib
 
     count = max(1, min(len(items), joblib.cpu_count(), most_workers))
     processes = {"backend": "loky", "initializer": _end_with, "initargs": (os.getpid(),)}
     pool = joblib.Parallel(
-        count, return_as="generator", **(processes if heavy else {"backend": "threading"})
+        count,
+        return_as="generator" if in_order else "generator_unordered",
+        **(processes if heavy else {"backend": "threading"}),
     )
     # joblib replaces a worker whose memory has grown, as it does in training. Nothing is lost.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs")

@@ -7,6 +7,7 @@ import pytest
 from builders import PARAMS, needs_compiler, run_cli, snapshot, write_study
 
 from cellgauge.study.params import load_params
+from cellgauge.study.time_left import TRAINING_S, TimeLeft
 from cellgauge.study.tracking import client as tracking
 from cellgauge.study.tracking.client import client_for
 
@@ -59,6 +60,35 @@ def test_the_closing_table_gives_the_mean_over_the_test_lives(finished, capsys):
         words[0]: words for words in map(str.split, capsys.readouterr().out.split("\n")) if words
     }
     assert lines["plain"][lines["model"].index("lives")] == f"{lives['mean']['rmse']:.2f}"
+
+
+def test_the_closing_table_is_in_order_and_ends_with_the_choice_and_a_command(study, capsys):
+    path = study / "reports" / "metrics.json"
+    metrics = json.loads(path.read_text())
+    for best, other in (("plain", "split_ann"), ("split_ann", "plain")):
+        for name, rmse in ((best, 1.0), (other, 2.0)):
+            metrics[name]["validation"] = {"scenarios": {"full": {"rmse": rmse}}}
+        path.write_text(json.dumps(metrics))
+        assert run_cli("stage", "summary", "--study", study) == 0
+        text = capsys.readouterr().out
+        rows = [row for row in map(str.split, text.split("\n")) if row[:1] in ([best], [other])]
+        assert [(row[0], row[1], row[-1] == "ship") for row in rows] == [
+            (best, "1.00", True),
+            (other, "2.00", False),
+        ]
+        assert f"1.00 points RMS, against 2.00 for {other}" in text
+        assert text.split("\n")[-2].strip().startswith("cellgauge ui ")
+
+
+def test_the_time_left_follows_the_pace_so_far():
+    now_s = [0.0]
+    left = TimeLeft({"a": "adaptive", "b": "ekf"}, lambda: now_s[0])
+    at_first_s = left.seconds()
+    left.finish("train", "a")
+    now_s[0] = TRAINING_S["adaptive"]
+    assert left.seconds() == pytest.approx(at_first_s - now_s[0])
+    now_s[0] *= 4
+    assert left.seconds() == pytest.approx(3 * (at_first_s - TRAINING_S["adaptive"]))
 
 
 def test_a_study_split_by_row_runs_without_lives(study):

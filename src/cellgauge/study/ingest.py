@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -38,18 +39,25 @@ class Source:
 def ingest(study: Study) -> None:
     sources = list(find_sources(study))
     formats: Counter[str] = Counter()
+    # By their words, so that what many logs share is said once.
+    doubts: dict[str, list[str]] = {}
 
     def tables() -> Iterator[tuple[Facts, pd.DataFrame]]:
         heavy = is_much(path for source in sources for path in source.files.values())
         for facts, table in mapped(_read, sources, "Reading", heavy=heavy, packed=_packed):
             formats[facts["format"]] += len(facts["sha256"])
             for doubt in facts["doubts"]:
-                terminal.warn(f"{facts['name']}: {doubt}")
+                kind = re.sub(r"-?\d[\d.e+-]*", "", doubt)
+                doubts.setdefault(kind, []).append(f"{facts['name']}: {doubt}")
             yield facts, table
 
     save_tables(study.ingested, tables())
+    for first, *others in doubts.values():
+        terminal.warn(first + (f" Likewise in {len(others)} more log(s)." if others else ""))
     counts = ", ".join(f"{count} × {name}" for name, count in formats.items())
-    terminal.say(f"Read {counts}. What was inferred is in {study.ingested / 'index.json'}.")
+    terminal.say(
+        f"Read {counts}. What was inferred and doubted is in {study.ingested / 'index.json'}."
+    )
 
 
 def find_sources(study: Study) -> Iterator[Source]:

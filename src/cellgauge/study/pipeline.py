@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 
@@ -13,6 +13,7 @@ from cellgauge.files import check_portable, write_text
 from cellgauge.source_hash import source_hash
 from cellgauge.study.folder import Study
 from cellgauge.study.lock import locked
+from cellgauge.study.time_left import TimeLeft
 from cellgauge.workers import on_local_cores
 
 # Stage → the module that has a function of that name.
@@ -32,7 +33,7 @@ STAGES = {
 }
 PER_MODEL = ("train", "export")
 # Fewer models do not repay starting processes, and each process holds all runs in memory.
-LEAST_IN_PARALLEL, MOST_WORKERS = 8, 4
+LEAST_IN_PARALLEL, MOST_WORKERS = 6, 4
 
 
 def stamp(study: Study) -> None:
@@ -59,33 +60,47 @@ def _working_on(study: Study) -> AbstractContextManager[None]:
     return locked(study.root)
 
 
-def _run_stage(study: Study, stage: str, model: str | None = None) -> None:
+def _run_stage(
+    study: Study, stage: str, model: str | None = None, left: TimeLeft | None = None
+) -> None:
     function = getattr(importlib.import_module(f"{__package__}.{STAGES[stage]}"), stage)
     if stage in PER_MODEL:
-        _for_each(function, study, [model] if model else list(study.params.models))
+        for name in _for_each(function, study, [model] if model else list(study.params.models)):
+            if left and stage == "train":
+                left.finish(stage, name)
+                left.tell(stage)
     elif model:
         raise InputError(f"The stage `{stage}` works on all models at once. Leave out `{model}`.")
     else:
         function(study)
 
 
-def _for_each(function: Callable[[Study, str], None], study: Study, names: list[str]) -> None:
+def _for_each(
+    function: Callable[[Study, str], None], study: Study, names: list[str]
+) -> Iterator[str]:
+    """Each name, once its job is done."""
+    job = partial(_do, function, study)
     if len(names) < LEAST_IN_PARALLEL:
-        for name in names:
-            function(study, name)
-        return
+        return map(job, names)
     # Always on this computer, since each job reads and writes the study's folder.
-    job = partial(function, study)
-    list(on_local_cores(job, names, heavy=True, most_workers=MOST_WORKERS))
+    return on_local_cores(job, names, heavy=True, most_workers=MOST_WORKERS, in_order=False)
+
+
+def _do(function: Callable[[Study, str], None], study: Study, name: str) -> str:
+    function(study, name)
+    return name
 
 
 def run_study(study: Study) -> None:
     with _working_on(study):
+        left = TimeLeft({name: one.kind for name, one in study.params.models.items()})
         for stage in STAGES:
+            left.tell(stage)
             try:
-                _run_stage(study, stage)
+                _run_stage(study, stage, left=left)
             except (InputError, OSError):
                 # The results stand, whether or not MLflow took them.
                 if stage == "track":
                     _run_stage(study, "summary")
                 raise
+            left.finish(stage)

@@ -1,9 +1,12 @@
-"""What a run ends with: a table of the models, and where the outputs are."""
+"""What a run ends with: the models in order, the one to ship, and what to do next."""
 
 from __future__ import annotations
 
+import math
+import os
+
 from cellgauge import terminal
-from cellgauge.evaluation.recommendation import lives_rmse
+from cellgauge.evaluation.recommendation import lives_rmse, validation_errors
 from cellgauge.export.bundle import read_manifest
 from cellgauge.study.folder import Study, json_made_by
 from cellgauge.study.leftovers import warn_of_leftovers
@@ -14,7 +17,9 @@ SHOWN_SCENARIOS = ("full", "midway", "harsh", "charge")
 
 def summary(study: Study) -> None:
     metrics = json_made_by("evaluate", study.report("metrics.json"))
-    tests = {name: metrics.get(name, {}).get("test", {}) for name in study.params.models}
+    judged = validation_errors({name: metrics.get(name, {}) for name in study.params.models})
+    ranked = sorted(study.params.models, key=lambda name: (judged.get(name, math.inf), name))
+    tests = {name: metrics.get(name, {}).get("test", {}) for name in ranked}
     scenarios = [
         s for s in SHOWN_SCENARIOS if any(s in t.get("scenarios", {}) for t in tests.values())
     ]
@@ -27,25 +32,43 @@ def summary(study: Study) -> None:
             test.get("scenarios", {}).get(scenario, {}).get("rmse") for scenario in scenarios
         ]
         figures += [lives[name]] if more else []
-        rows.append([name, study.model(name).parameter_count(), *figures, _verified(study, name)])
+        rows.append([name, judged.get(name), *figures, "ship" * (name in judged and not rows)])
     terminal.say(
-        f"\n{study.title}: test errors in SOC points, over all rows and as RMSE by scenario"
-        + (" and over the lives" if more else "")
+        f"\n{study.title}: errors in SOC points{', best first' * bool(judged)}.\nAfter "
+        "`validation` come the test runs: "
+        f"all rows, then RMSE by scenario{' and life' * bool(more)}."
     )
-    terminal.show_table(["model", "numbers", *TEST_COLUMNS, *scenarios, *more, "verified"], rows)
+    terminal.show_table(["model", "validation", *TEST_COLUMNS, *scenarios, *more, ""], rows)
+    if unverified := [name for name in ranked if not _is_verified(study, name)]:
+        terminal.warn(f"The C of {', '.join(unverified)} is NOT verified. See its manifest.json.")
+    warn_of_leftovers(study)
+    _tell_verdict(study, ranked, judged)
+
+
+def _tell_verdict(study: Study, ranked: list[str], judged: dict[str, float]) -> None:
+    best, root = ranked[0], terminal.quoted(study.root.resolve())
+    if judged:
+        rivals = "".join(f", against {judged[n]:.2f} for {n}" for n in ranked[1:2] if n in judged)
+        terminal.say(
+            f"Ship {best}. It errs least on the validation runs, faulty sensors and late starts "
+            f"included:\n{judged[best]:.2f} points RMS{rivals}. The test runs had no say.\n"
+        )
+    else:
+        terminal.say("No model is recommended: that takes validation runs. Add logs to train on.")
     places = {
         "Report": study.report("report.html"),
+        "Its C": study.bundle(best) / "c",
         "Models": study.root / "models",
-        "ONNX and C": study.root / "export",
         "Metrics": study.report("metrics.json"),
-        "Plots": study.report("plots"),
     }
     for what, place in places.items():
-        terminal.say(f"{what + ':':12}{place.resolve()}")
-    terminal.say(f"{'MLflow:':12}cellgauge ui {terminal.quoted(study.root.resolve())}")
-    warn_of_leftovers(study)
+        if judged or what != "Its C":
+            terminal.say(f"{what + ':':9}{place.resolve()}")
+    # Under `make`, the environment is not the user's own.
+    command = os.environ.get("CELLGAUGE_UI_COMMAND") or f"cellgauge ui {root}"
+    terminal.say(f"Next, open the report, or compare the models in MLflow:\n  {command}")
 
 
-def _verified(study: Study, name: str) -> str:
+def _is_verified(study: Study, name: str) -> bool:
     verdicts = read_manifest(study.bundle(name)).get("verification", {})
-    return ", ".join(e for e, verdict in verdicts.items() if verdict["verified"]) or "no"
+    return bool(verdicts.get("c", {}).get("verified"))

@@ -122,7 +122,8 @@ def test_the_sample_lists_only_what_the_extras_can_run(tmp_path, monkeypatch, ha
     monkeypatch.setattr("cellgauge.study.starter.sample.find_spec", lambda _: has_extras)
     assert run_cli("init", "--sample", tmp_path / "new") == 0
     models = load_params(tmp_path / "new" / "params.yaml").models
-    assert ("adam_ann" in models, bool(models["gauge"].targets)) == (has_extras, has_extras)
+    always = {"gauge", "split_ann", "ekf", "lte_ste", "ekf_ann"}
+    assert set(models) == always | ({"adam_ann"} if has_extras else set())
     assert run_cli("stage", "ingest", "--study", tmp_path / "new") == 0
 
 

@@ -15,7 +15,6 @@ from cellgauge.study.starter.project import refuse_taken, tell_next, write_proje
 PACKAGE = Path(__file__).resolve().parents[2]
 # In a wheel, and in a checkout.
 PLACES = (PACKAGE / "sample", PACKAGE.parents[1])
-MCU_MODULES = ("unicorn", "elftools", "ziglang")
 
 
 def create_sample(folder: Path) -> None:
@@ -41,8 +40,5 @@ def _runnable(path: Path) -> tuple[str, list[str]]:
         if entry.get("solver") == "adam" and not find_spec("torch"):
             del params["models"][name]
             left_out.append(f"`{name}`, which needs the `adam` extra")
-        elif "targets" in entry and not all(map(find_spec, MCU_MODULES)):
-            del entry["targets"]
-            left_out.append(f"`{name}` on an emulated core, which needs the `mcu` extra")
     yaml.dump(params, text)
     return text.getvalue(), left_out
