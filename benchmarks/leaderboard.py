@@ -61,28 +61,17 @@ def test_figures(name: str, part: str) -> dict[str, Any]:
 
 
 def lives() -> str:
-    text = ""
+    rows: list[list[object]] = []
     for name in (*DRIVEN, "a123-lfp"):
-        found = test_figures(name, "lives")
-        models = [model for model in LIVED if model in found]
-        rows = []
-        for life in (*LIVES, "mean"):
-            own = found["gauge"][life]
-            health = (
-                f"{own['health_percent']:.0f} ({own['true_health_percent']:.0f})"
-                if life in LIVES
-                else None
-            )
-            band = f"{100 * own['band_coverage']:.0f} % in ±{own['band_width']:.1f}"
-            rows.append([life, *(found[model][life]["rmse"] for model in models), band, health])
-        header = [
-            "Life",
-            *(f"`{model}`" for model in models),
-            "Band of `gauge`",
-            "Its health (true)",
-        ]
-        text += f"### {study(name).title}\n\n{table(header, rows)}\n"
-    return text.rstrip("\n") + "\n"
+        found, title = test_figures(name, "lives"), study(name).title
+        own = [found["gauge"][life] for life in ("mean", *LIVES)]
+        for model in (model for model in LIVED if model in found):
+            rows.append([title, f"`{model}`", *(found[model][n]["rmse"] for n in ("mean", *LIVES))])
+            title = ""
+        band = (f"{100 * one['band_coverage']:.0f} % in ±{one['band_width']:.1f}" for one in own)
+        health = (f"{one['health_percent']:.0f}" for one in own[1:])
+        rows += [["", "Band of `gauge`", *band], ["", "Its health", "", *health]]
+    return table(["Cell", "Model", "mean", *LIVES], rows)
 
 
 def power_on() -> str:
@@ -96,21 +85,20 @@ def power_on() -> str:
 
 
 def leaderboard() -> str:
-    text = ""
+    rows = []
     for name in (*DRIVEN, *OTHERS):
         lived = test_figures(name, "lives")
         ranked = sorted(
             test_figures(name, "scenarios").items(), key=lambda item: item[1]["harsh"]["rmse"]
         )
-        rows = (
-            [f"`{model}`", study(name).model(model).parameter_count()]
+        rows += [
+            ["" if rank else f"**{study(name).title}**", f"`{model}`"]
+            + [study(name).model(model).parameter_count()]
             + [figures.get(scenario, {}).get("rmse") for scenario in SCENARIOS]
             + [lived[model].get("mean", {}).get("rmse")]
-            for model, figures in ranked
-        )
-        header = ["Model", "Numbers", *SCENARIOS, "lives"]
-        text += f"### {study(name).title}\n\n{table(header, rows)}\n"
-    return text.rstrip("\n") + "\n"
+            for rank, (model, figures) in enumerate(ranked)
+        ]
+    return table(["Cell", "Model", "Numbers", *SCENARIOS, "lives"], rows)
 
 
 def retrained(name: str, model: str, split: int, seed: int, **changes: Any) -> list[float]:
