@@ -95,7 +95,7 @@ def _draw_estimate(
     below.set_ylim(-reach, reach)
 
 
-def _name_panels(figure: Figure, panels: Sequence[Any]) -> None:
+def _name_panels(figure: Figure, panels: Any) -> None:
     for axes, name in zip(panels, ("SOC / %", "Error / points", "Health / %"), strict=False):
         axes.set_ylabel(name)
     handles = [handle for axes in panels for handle in axes.get_legend_handles_labels()[0]]
