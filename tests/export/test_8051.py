@@ -1,4 +1,4 @@
-"""The fixed-point slope table, built by SDCC and run in ucsim: an emulated 8052, not a board."""
+"""The fixed-point slope table, built by SDCC and run in ucsim: an emulator, not a board."""
 
 import re
 import shutil
@@ -24,10 +24,14 @@ PRINTED = {
     "slope_v_per_min": (0.0148, 0.0047, 0.0051, 0.0058, 0.0073, 0.0130, 0.0286),
 }
 OCV = {"soc_percent": (0, 100), "voltage_v": (11.0, 13.0)}
-MODEL = model_of(
-    SlopeTable(tables=(PRINTED,), ocv=OCV, rest_current_a=0.2, dip_s=0, learn_ageing=True),
-    cell=Cell(capacity_ah=10, voltage_min_v=10.5, voltage_max_v=14.4),
-)
+BATTERY = Cell(capacity_ah=10, voltage_min_v=10.5, voltage_max_v=14.4)
+USUAL = {"tables": (PRINTED,), "ocv": OCV, "rest_current_a": 0.2}
+# Each part's core, its flash and RAM in bytes, and the model that it must hold.
+PARTS = {
+    "89S51": ("8051", 4096, 128, SlopeTable(**USUAL, dip_s=60, count_charge=False)),
+    "89S52": ("8052", 8192, 255, SlopeTable(**USUAL, dip_s=0, learn_ageing=True)),
+}
+MODELS = {part: model_of(estimator, cell=BATTERY) for part, (*_, estimator) in PARTS.items()}
 LOG = log_of(
     60.0 * np.arange(12),
     [11.35, 11.35, 11.33, 11.31, 11.9, 11.9, 11.2, 11.2, 12.6, 11.3, 11.26, 10.4],
@@ -54,16 +58,21 @@ void main(void) {
 """
 
 
+@pytest.fixture(scope="module", params=PARTS)
+def part(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def emulated(tmp_path_factory):
+def emulated(tmp_path_factory, part):
     """The answers to LOG, the flash and the RAM with the stack at its deepest, in bytes."""
-    folder = tmp_path_factory.mktemp("mcs51")
-    write_c(MODEL, folder, fixed=True)
+    folder, model = tmp_path_factory.mktemp("mcs51"), MODELS[part]
+    write_c(model, folder, fixed=True)
     (folder / "main.c").write_text(MAIN)
     subprocess.run([*SDCC, "-c", "gauge.c"], cwd=folder, check=True)
     subprocess.run([*SDCC, "main.c", "gauge.rel"], cwd=folder, check=True)
     done = re.search(r"([0-9A-F]+)\s+_done\b", (folder / "main.map").read_text())[1]
-    given = readings_of(LOG, MODEL.sensors(), MODEL.limits)[0].astype("<i4").tobytes()
+    given = readings_of(LOG, model.sensors(), model.limits)[0].astype("<i4").tobytes()
     commands = [
         "fill xram 0 0xfff 0",
         *(f"set memory xram {16 + place} {byte}" for place, byte in enumerate(given) if byte),
@@ -74,7 +83,7 @@ def emulated(tmp_path_factory):
         "quit",
     ]
     said = subprocess.run(
-        ["s51", "-t", "8052", "main.ihx"],
+        ["s51", "-t", PARTS[part][0], "main.ihx"],
         input="\n".join(commands) + "\n",
         cwd=folder,
         capture_output=True,
@@ -92,20 +101,13 @@ def test_11_35_volts_leave_the_papers_41_46_minutes(emulated):
     assert emulated[0][1].tolist() == [0, 1382, 4146, 1]
 
 
-def test_a_replay_follows_python(emulated):
-    expected = MODEL.predict(LOG)[["soc_percent", "minutes_left", "trusted"]].to_numpy()
+def test_a_replay_follows_python(emulated, part):
+    expected = MODELS[part].predict(LOG)[["soc_percent", "minutes_left", "trusted"]].to_numpy()
     assert emulated[0][:, 1:] / [100, 100, 1] == pytest.approx(expected, abs=0.01)
 
 
-def test_it_fits_an_89s52(emulated):
+def test_it_fits_its_part(emulated, part):
     _, flash_bytes, ram_bytes = emulated
-    print(emulated)
-    assert flash_bytes <= 8192
-    assert ram_bytes < 256
-
-
-@pytest.mark.xfail(strict=True, reason="it does not fit yet: it needs an 89S52")
-def test_it_fits_an_89s51(emulated):
-    _, flash_bytes, ram_bytes = emulated
-    assert flash_bytes <= 4096
-    assert ram_bytes <= 128
+    print(f"{part}: {flash_bytes} B of flash, {ram_bytes} B of RAM")
+    assert flash_bytes <= PARTS[part][1]
+    assert ram_bytes <= PARTS[part][2]

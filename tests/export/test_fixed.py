@@ -44,6 +44,14 @@ def slopes(loads=2, **settings):
     return SlopeTable(**usual | corrections | settings)
 
 
+PAPER_ONLY = {"time_per_degc": 0, "volts_per_degc": 0, "learn_ageing": False, "count_charge": False}
+# Its last slope overshoots the cut-off, and it outdoes a rating of 1 Ah.
+JUMPING = {
+    "load_a": 0.5,
+    "voltage_v": (4.1, 3.6, 3.0),
+    "minutes_left": (130, 40, 0),
+    "slope_v_per_min": (0.007, 0.01),
+}
 MODELS = {
     "split": model_of(paper_network()),
     "5-16-1": model_of(network(*SENSORS, "voltage_v_avg_400s", "current_a_avg_60s", hidden=16)),
@@ -56,6 +64,8 @@ MODELS = {
         slopes(1, dip_s=0, time_per_degc=0, volts_per_degc=0, learn_ageing=False, health=0.8)
     ),
     "inverse slopes": model_of(slopes(time_per_degc=-0.006, volts_per_degc=-0.003)),
+    "held slopes": model_of(slopes(learn_ageing=False, count_charge=False)),
+    "paper only": model_of(slopes(**PAPER_ONLY, tables=(JUMPING,), rated_capacity_ah=1.0, dip_s=0)),
 }
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 

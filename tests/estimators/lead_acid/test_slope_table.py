@@ -101,6 +101,17 @@ def test_another_load_is_counted_and_its_voltage_is_not_read():
     assert found["minutes_left"].iloc[-1] == pytest.approx(48)
 
 
+def test_without_the_count_the_last_reading_is_held():
+    log = steady([11.5, 11.5, 11.0, 11.0, 11.0, 11.0], [-2, -2, -4, -4, -2, -2])
+    found = gauge(LINE, count_charge=False).predict(log)
+    assert found["minutes_left"].tolist() == pytest.approx([100] * 5 + [50])
+
+
+def test_ageing_cannot_be_learnt_without_the_count():
+    with pytest.raises(ValueError, match="count_charge: true"):
+        SlopeTableSettings(learn_ageing=True, count_charge=False)
+
+
 def test_a_glitch_of_the_current_does_not_move_the_minutes():
     found = gauge(LINE).predict(steady([11.5] * 5, [-2, -2, -1, -1, -1], period_s=0.1))
     assert found["minutes_left"].tolist() == pytest.approx([100] * 5, abs=0.01)

@@ -105,6 +105,8 @@ class FixedKernel:
     by_rms: bool = False
     """A filter carries rounding along, so its SOC is judged by the RMS difference of each run."""
     macros: dict[str, int] = field(default_factory=dict)
+    takes_sample: bool = False
+    """The step reads the caller's cg_sample, since its core has no RAM for a cg_input."""
 
 
 @cache

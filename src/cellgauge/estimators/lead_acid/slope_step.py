@@ -45,6 +45,7 @@ class Constants(NamedTuple):
     health: float
     ageing_gain: float
     percent_per_amp_minute: float
+    count_charge: bool
 
 
 @jit
@@ -81,7 +82,8 @@ def estimate(constants: Constants, state: State, sample: Sample) -> None:
     full_minutes = constants.tables.full_minutes[load] * clamp(scale, LEAST_SCALE, MOST_SCALE)
     rated_percent = constants.percent_per_amp_minute * load_a * full_minutes
     full_percent = rated_percent if rated_percent > 0 else 100.0
-    drawn_share = -sample.mean_current_a * sample.elapsed_s / (60 * load_a * full_minutes)
+    counted_a = -sample.mean_current_a if constants.count_charge else 0.0
+    drawn_share = counted_a * sample.elapsed_s / (60 * load_a * full_minutes)
 
     if is_trusted or (is_loaded and state.stage == FRESH):
         voltage_v = sample.voltage_v - constants.volts_per_degc * warmth_c
@@ -113,6 +115,6 @@ def estimate(constants: Constants, state: State, sample: Sample) -> None:
 def step(constants: Constants, state: State, sample: Sample) -> None:
     watch_load(constants, state, sample)
     estimate(constants, state, sample)
-    if state.held_ms < -NEW_LOAD_MS:
+    if constants.count_charge and state.held_ms < -NEW_LOAD_MS:
         state.minutes_left *= constants.tables.load_a[int(state.load_index)] / -sample.current_a
     state.stage = RUNNING

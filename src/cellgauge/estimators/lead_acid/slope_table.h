@@ -31,6 +31,7 @@ typedef struct {
     float health;
     float ageing_gain;
     float percent_per_amp_minute; /* zero where SOC is of the present capacity */
+    bool count_charge;
 } cg_slope_table;
 
 static inline int cg_nearest_load(const cg_load_tables *tables, float drawn_a)
@@ -121,7 +122,8 @@ static inline void cg_slope_estimate(const cg_slope_table *gauge, cg_slope_table
                                cg_clamp(scale, CG_SLOPE_LEAST_SCALE, CG_SLOPE_MOST_SCALE);
     const float rated_percent = gauge->percent_per_amp_minute * load_a * full_minutes;
     const float full_percent = rated_percent > 0.0f ? rated_percent : 100.0f;
-    const float drawn_share = -in->mean_current_a * in->elapsed_s / (60.0f * load_a * full_minutes);
+    const float counted_a = gauge->count_charge ? -in->mean_current_a : 0.0f;
+    const float drawn_share = counted_a * in->elapsed_s / (60.0f * load_a * full_minutes);
 
     if (is_trusted || (is_loaded && state->stage == CG_FRESH)) {
         const float voltage_v = in->voltage_v - gauge->volts_per_degc * warmth_c;
@@ -151,7 +153,7 @@ static inline void cg_slope_table_step(const cg_slope_table *gauge, cg_slope_tab
 {
     cg_watch_load(gauge, state, in);
     cg_slope_estimate(gauge, state, in);
-    if (state->held_ms < -CG_SLOPE_NEW_LOAD_MS) {
+    if (gauge->count_charge && state->held_ms < -CG_SLOPE_NEW_LOAD_MS) {
         const int load = (int)state->load_index;
 
         state->minutes_left *= CG_READ(gauge->tables.load_a, load) / -in->current_a;

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -72,6 +73,15 @@ class _Rules(Record):
     learn_ageing: bool = False
     """The device moves `health` by how much faster the table falls than the count, 63 % of the way
     per full discharge. It needs samples of all the current that flows."""
+    count_charge: bool = True
+    """Count charge between test readings, and scale the minutes to other loads. If false, the
+    last reading is held, as in the paper."""
+
+    @model_validator(mode="after")
+    def _check_ageing(self) -> Self:
+        if self.learn_ageing and not self.count_charge:
+            raise ValueError("`learn_ageing` compares with the count. Set `count_charge: true`.")
+        return self
 
 
 def _check_shift(tables: tuple[LoadTable, ...] | None, volts_per_degc: float | None) -> None:
@@ -100,6 +110,15 @@ class SlopeTable(Estimator, _Rules):
             return {"voltage_v", "current_a", "temperature_c"}
         return {"voltage_v", "current_a"}
 
+    def is_paper_only(self) -> bool:
+        """One table, no count and no correction."""
+        is_corrected = self.time_per_degc or self.volts_per_degc or self.health != 1
+        return len(self.tables) == 1 and not (self.count_charge or is_corrected)
+
+    def c_source(self, *, fixed: bool) -> Path:
+        path = super().c_source(fixed=fixed)
+        return path.with_name("one_table_fixed.h") if fixed and self.is_paper_only() else path
+
     def parameter_count(self) -> int:
         corrections = bool(self.time_per_degc) + bool(self.volts_per_degc)
         in_tables = sum(len(one.voltage_v) + 2 for one in self.tables)
@@ -118,6 +137,7 @@ class SlopeTable(Estimator, _Rules):
             self.health,
             AGEING_GAIN if self.learn_ageing else 0.0,
             100 / (60 * self.rated_capacity_ah) if self.rated_capacity_ah else 0.0,
+            self.count_charge,
         )
         state = slope_step.STATE.changed("load_index", high=len(self.tables) - 1)
         return Kernel(slope_step.step, constants, state, OUTPUTS)

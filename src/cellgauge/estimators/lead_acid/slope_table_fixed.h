@@ -143,7 +143,9 @@ static void cg_fx_slope_table_step(const cg_fx_slope_table CG_ROM *gauge,
     if (stage == CG_GIVEN) {
         *used = (int32_t)((uint32_t)(CG_FX_FULL - state->soc) >> 8);
     }
+#if CG_SET_COUNT_CHARGE
     *used += cg_fx_carry(-in->current_ua, in->counted_ms, part, &state->used_remainder);
+#endif
 
     if (is_trusted || (stage == CG_FRESH && state->held_ms)) {
         part = in->voltage_uv;
@@ -175,8 +177,10 @@ static void cg_fx_slope_table_step(const cg_fx_slope_table CG_ROM *gauge,
 #endif
 
     part = cg_fx_ratio(cg_fx_slope_scaled(&load[CG_FX_LOAD_FULL_TIME], scale), part, full);
+#if CG_SET_COUNT_CHARGE
     if (state->held_ms < -CG_FX_SLOPE_NEW_LOAD_MS) {
         part = cg_fx_ratio(part, CG_READ(load, CG_FX_LOAD_UA), -in->current_ua);
     }
+#endif
     state->centiminutes_left = (part + 8) >> 4;
 }

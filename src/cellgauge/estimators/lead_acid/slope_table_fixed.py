@@ -38,7 +38,15 @@ class Constants(NamedTuple):
     segments: Table
 
 
+class OneTable(NamedTuple):
+    soc_at_rest: Table
+    soc_at_load: Table
+    time_left: Table
+
+
 def convert(gauge: SlopeTable, limits: Limits) -> FixedKernel:
+    if gauge.is_paper_only():
+        return _paper_only(gauge, limits)
     _check_shift(gauge, limits)
     curves = [ocv_segments(gauge.ocv), *map(_curve, gauge.tables)]
     starts = whole_table(np.cumsum([len(c) for c in curves[:-1]]), "the tables", most=2**15 - 1)
@@ -51,9 +59,8 @@ def convert(gauge: SlopeTable, limits: Limits) -> FixedKernel:
     macros = {
         "CG_SET_LOADS": len(gauge.tables),
         "CG_SET_RATED": int(gauge.rated_capacity_ah is not None),
-        "CG_SET_REST_UA": round(1e6 * gauge.rest_current_a),
-        "CG_SET_SETTLE_MS": round(1e3 * gauge.settle_s),
-        "CG_SET_DIP_MS": round(1e3 * gauge.dip_s),
+        "CG_SET_COUNT_CHARGE": int(gauge.count_charge),
+        **_watch_macros(gauge),
         "CG_SET_REFERENCE_MDEGC": round(1e3 * REFERENCE_C),
         "CG_SET_TIME_PER_DEGC": round(WHOLE_SHARE * gauge.time_per_degc),
         "CG_SET_UV_PER_DEGC": round(1e6 * gauge.volts_per_degc),
@@ -61,6 +68,60 @@ def convert(gauge: SlopeTable, limits: Limits) -> FixedKernel:
         "CG_SET_AGEING_GAIN": round(WHOLE_SHARE * AGEING_GAIN * gauge.learn_ageing),
     }
     return FixedKernel(constants, _state(len(gauge.tables), macros["CG_SET_HEALTH"]), macros=macros)
+
+
+def _paper_only(gauge: SlopeTable, limits: Limits) -> FixedKernel:
+    """For one_table_fixed.h."""
+    (table,) = gauge.tables
+    row = whole_table(_row(gauge, table, 0, 0), "the test load").tolist()
+    _, least_ua, most_ua, _, full_time, rated_used, *_ = row
+    full_used = rated_used or ALL_USED
+    constants = OneTable(
+        _pieces(ocv_segments(gauge.ocv), ALL_USED),
+        _pieces(_curve(table), full_used),
+        # Starting from 8 sixteenths rounds it.
+        whole_table([full_used, full_time, 8, INT32_MAX, 0, full_time + 8], "the time left"),
+    )
+    macros = {
+        **_watch_macros(gauge),
+        "CG_SET_MAX_GAP_MS": limits.max_gap_ms,
+        "CG_SET_LEAST_UA": least_ua,
+        "CG_SET_MOST_UA": most_ua,
+        "CG_SET_CUT_OFF_SOC": ALL_USED - full_used,
+    }
+    unused = "used", "used_remainder", "load_row", "fade"
+    state = (
+        _state(1, SCALE_ONE)
+        .without("slope_table", *unused)
+        .changed("held_ms", low=-1, high=1 + macros["CG_SET_SETTLE_MS"])
+        .changed("dip_ms", low=0, high=macros["CG_SET_DIP_MS"])
+    )
+    return FixedKernel(constants, state, macros=macros, takes_sample=True)
+
+
+def _pieces(segments_from_top: Table, full_used: int) -> Table:
+    """The SOC from 0 V up. A segment is cut where its share leaves 0 to 1, so C need not clamp."""
+    rows = segments_from_top[:-1].reshape(-1, 3)[::-1] / [1, WHOLE_SHARE, WHOLE_SHARE]
+    # Each piece's width in µV, and its share at both ends.
+    pieces = [(max(rows[0, 0], 1), rows[0, 1], rows[0, 1])]
+    for width_uv, (_, top, fall) in zip(np.diff(rows[:, 0]), rows[1:], strict=True):
+        line = [0, width_uv], [top - fall, top]
+        # Both sides of each crossing, since no reading falls between them.
+        crossings = np.interp([0, 1], *line[::-1])
+        ends = np.unique([0, width_uv, *np.floor(crossings), *np.ceil(crossings)])
+        pieces += zip(np.diff(ends), *np.interp([ends[:-1], ends[1:]], *line), strict=True)
+    widths_uv, *shares = np.transpose([*pieces, (INT32_MAX, rows[-1, 1], rows[-1, 1])])
+    start, end = np.rint(ALL_USED - full_used * (1 - np.clip(shares, 0, 1)))
+    whole_table(widths_uv[end > start], "the width of a segment", most=RATIO_MOST)
+    return whole_table(np.c_[widths_uv, end - start, start], "a table")
+
+
+def _watch_macros(gauge: SlopeTable) -> dict[str, int]:
+    return {
+        "CG_SET_REST_UA": round(1e6 * gauge.rest_current_a),
+        "CG_SET_SETTLE_MS": round(1e3 * gauge.settle_s),
+        "CG_SET_DIP_MS": round(1e3 * gauge.dip_s),
+    }
 
 
 def _state(loads: int, health: int) -> StateTable:
