@@ -1,14 +1,18 @@
 """The voltage-only paper's experiments, on a simulated 2,610 mAh cell.
 
-    python benchmarks/voltage_only_paper.py
+    python benchmarks/voltage_only_paper.py [STUDY ...]
 
 The cell has three RC pairs, diffusion, a nonlinear charge transfer and a noisy voltmeter. The
-gauges know it only through `identify`, and are tuned on loads other than the paper's.
+gauges know it only through `identify`, and are tuned on loads other than the paper's. The interim
+correction is also tried on the measured test runs of each study, which must have been run.
 """
 
 from __future__ import annotations
 
+import argparse
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,10 +21,11 @@ from scipy.signal import lfilter
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import Cell
-from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TRAIN, VALIDATION, Role, Run
+from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, TRAIN, VALIDATION, Role, Run, column
+from cellgauge.dataset.scenarios import Case, cases
 from cellgauge.estimators.cell.identify import Identify, identify
 from cellgauge.estimators.core.features import Features
-from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.core.model import Model, load_model
 from cellgauge.estimators.core.samples import Limits
 from cellgauge.estimators.training.fit_model import train_model
 from cellgauge.estimators.training.settings import Training
@@ -30,6 +35,8 @@ from cellgauge.estimators.voltage_only.lte import LteSettings
 from cellgauge.estimators.voltage_only.lte_ste import LteSteSettings
 from cellgauge.estimators.voltage_only.ste import SteSettings
 from cellgauge.logs import table as col
+from cellgauge.study.folder import Study
+from cellgauge.study.store import prepared_runs
 
 CELL = Cell(capacity_ah=2.61, voltage_min_v=3.0, voltage_max_v=4.35, cutoff_current_a=0.05)
 LOAD_HZ = 20
@@ -46,6 +53,10 @@ NOISE_V = 0.001
 
 UNKNOWN_START_PERCENT = 95.0
 SETTINGS = (FtvSettings, IntermittentSettings, SteSettings, LteSettings, LteSteSettings)
+# The cell's resistance over the table's, as the gauge would meet it in another or an older cell.
+RESISTANCE_RATIOS = (0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3)
+# The paper gives no threshold. STE is never 100 points from LTE, so that one never corrects.
+CORRECTIONS_PERCENT = {"none": 100.0, "5 points": 5.0, "2 points": 2.0, "0.5 points": 0.5}
 
 
 def _clock_s(duration_s: float) -> Floats:
@@ -127,7 +138,51 @@ def final_error(model: Model, load_a: Floats, *, known: bool = True) -> float:
     return float(abs(estimate["soc_percent"].iloc[-1] - log[SOC].iloc[-1]))
 
 
+def known_starts() -> list[Case]:
+    return [Case(name, simulate(load_a), 100.0) for name, load_a in LOADS.items()]
+
+
+def _mistabled(model: Model, resistance_ratio: float, correction_percent: float) -> Model:
+    numbers = model.model_dump()
+    cell_model = numbers["estimator"]["cell_model"]
+    ohms = np.divide(cell_model["resistances_ohm"], resistance_ratio)
+    cell_model["resistances_ohm"] = ohms.tolist()
+    numbers["estimator"]["correction_percent"] = correction_percent
+    return Model.model_validate(numbers)
+
+
+def _errors(model: Model, case: Case) -> tuple[float, float]:
+    """The last and the mean error in points, up to the last load: the paper's runs end in one."""
+    estimate = model.predict(case.table.drop(columns=col.CURRENT), case.initial_soc_percent)
+    errors = np.abs(column(estimate, "soc_percent") - case.scored_percent)
+    is_loaded = column(case.table, col.CURRENT) < -model.cell.rest_current_a
+    last = np.flatnonzero(is_loaded & np.isfinite(errors))[-1]
+    return float(errors[last]), float(np.nanmean(errors[: last + 1]))
+
+
+def correction_errors(model: Model, runs: Sequence[Case]) -> pd.DataFrame:
+    """Of an `lte_ste`, averaged over the runs: a row per ratio, and columns per threshold."""
+    tuned_percent = model.estimator.model_dump()["correction_percent"]
+    thresholds = CORRECTIONS_PERCENT | {f"tuned, {tuned_percent:g}": tuned_percent}
+    found: dict[tuple[str, str], dict[float, float]] = {}
+    for name, correction_percent in thresholds.items():
+        for ratio in RESISTANCE_RATIOS:
+            changed = _mistabled(model, ratio, correction_percent)
+            errors = np.mean([_errors(changed, case) for case in runs], axis=0)
+            for measure, error in zip(("final", "mean"), errors, strict=True):
+                found.setdefault((measure, name), {})[ratio] = error
+    return pd.DataFrame(found)[["final", "mean"]]
+
+
+def _print_corrections(title: str, model: Model, runs: Sequence[Case]) -> None:
+    errors = correction_errors(model, runs).round(2).to_string()
+    print(f"{title}, {len(runs)} runs: error in points by resistance and correction\n{errors}\n")
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", type=Path, metavar="STUDY")
+    folders = parser.parse_args().studies
     models = trained()
     for title, loads, known in (("Known", LOADS, True), ("Unknown", START_LOADS, False)):
         errors = {
@@ -135,6 +190,11 @@ def main() -> None:
             for kind, model in models.items()
         }
         print(f"{title} start: final error in points\n{pd.DataFrame(errors).round(2)}\n")
+    _print_corrections("Simulated", models["lte_ste"], known_starts())
+    for folder in folders:
+        model = load_model(folder / "models" / "lte_ste.json")
+        measured = cases("told_true_start", prepared_runs(Study(folder)), TEST, model.cell)
+        _print_corrections(folder.name, model, list(measured))
 
 
 if __name__ == "__main__":

@@ -180,3 +180,7 @@ def test_the_papers_figures_are_met_on_the_simulated_cell():
         assert final_error(models["lte_ste"], load_a) <= final_error(models["ste"], load_a) + 1e-9
     for load_a in paper["START_LOADS"].values():
         assert final_error(models["lte_ste"], load_a, known=False) <= 4.7
+    errors = paper["correction_errors"](models["lte_ste"], paper["known_starts"]())["final"]
+    # The paper's correction takes 2.224 points to 1.256. Ours gains only if R is above the table.
+    assert errors.loc[1.2, "5 points"] < errors.loc[1.2, "none"] * 1.256 / 2.224
+    assert errors.loc[0.8, "5 points"] > errors.loc[0.8, "none"]
