@@ -151,7 +151,8 @@ def _declared(header):
     yield from re.findall(r"#define (?:NAME_\w+|CG_NOT_MEASURED .*)", code)
     code = " ".join(re.sub(r"#.*", "", code).split())
     yield from re.findall(r"CG_\w+ = \d+", code)
-    for body, name in re.findall(r"typedef [\w ]+{ (.*?) } (\w+);", code):
+    # A `slots_of` type only checks the size of the state.
+    for body, name in re.findall(r"typedef [\w ]+{ ([^}]*?) } (?!NAME_slots_of)(\w+);", code):
         yield f"typedef struct {{ {body} }} {name}" if name == "cg_sample" else f"typedef {name}"
     for function in re.findall(r"\w+ NAME_\w+\(.*?\)", code):
         yield re.sub(r"(?<=[ *])\w+(?=[,)])", "", function).replace(" )", ")").replace(" ,", ",")

@@ -25,7 +25,7 @@ def summary(study: Study) -> None:
     ]
     lives = {name: lives_rmse(metrics.get(name, {}), "test") for name in tests}
     more = ["lives"] if any(rmse is not None for rmse in lives.values()) else []
-    rows = []
+    rows: list[list[object]] = []
     for name, test in tests.items():
         figures = [test.get("all", {}).get(key) for key in TEST_COLUMNS.values()]
         figures += [
