@@ -105,3 +105,32 @@ def test_capacity_is_fitted_against_temperature_and_rate():
     capacity = measured_capacity(training_of(runs))
     found = capacity.ah, capacity.per_degc, capacity.per_c_rate
     assert found == pytest.approx((2.0, 0.004, -0.05), rel=0.01)
+
+
+def steady_run(load_a, capacity_ah=2.0, every=1):
+    """A rest and a discharge, logged once in `every` seconds, and labelled against 2 Ah."""
+    current_a = np.repeat([0.0, -load_a], [60, round(3600 * capacity_ah / load_a)])
+    log = simulate(current_a, capacity_ah=capacity_ah)
+    log["soc_percent"] = 100 - (100 - log["soc_percent"]) * capacity_ah / 2
+    return run_of(log[::every])
+
+
+@pytest.mark.parametrize(("every", "r0_ohm"), [(1, 0.026), (60, 0.036)])
+def test_steady_discharges_give_the_series_resistance_at_every_soc(every, r0_ohm):
+    """To a logger that is slower than the pair, the pair is a part of R0."""
+    runs = [steady_run(load_a, every=every) for load_a in (1.0, 3.0)]
+    ohms = np.array(identify(training_of(runs), Identify(hysteresis=False)).resistances_ohm[0])
+    assert ohms[:, 0] == pytest.approx(r0_ohm, rel=0.1)
+    assert ohms.sum(axis=1) == pytest.approx(0.036, rel=0.05)
+
+
+def test_a_fade_between_steady_discharges_does_not_hide_the_resistance():
+    runs = [steady_run(2.0), steady_run(1.0, capacity_ah=1.6)]
+    ohms = np.array(identify(training_of(runs), ONE_PAIR).resistances_ohm)
+    assert ohms[..., 0].min() > 0.026 / 4
+
+
+def test_the_present_capacity_is_that_of_the_labels_where_no_cycle_is_seen_whole():
+    run = run_of(simulate(drive(0, 2000), start=80, capacity_ah=2.5))
+    model = identify(training_of([run], soc_basis="present"), ONE_PAIR)
+    assert model.capacity.ah == pytest.approx(2.5, rel=0.01)

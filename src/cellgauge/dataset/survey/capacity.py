@@ -13,7 +13,7 @@ from cellgauge.dataset.anchors import full_rows
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.charge import net_charge_ah
 from cellgauge.dataset.cycles import find_cycles
-from cellgauge.dataset.runs import Run, column, has_values, temperature_c
+from cellgauge.dataset.runs import SOC, Run, column, has_values, temperature_c
 from cellgauge.logs import table as col
 
 # Of capacity: over a shallower cycle, the ends of the two tapers outweigh the losses.
@@ -54,6 +54,17 @@ def discharges(runs: Sequence[Run], cell: Cell) -> pd.DataFrame:
             seen[key] += 1
     names = ["capacity_ah", "temperature_c", "c_rate", "cycles"]
     return pd.DataFrame(rows, columns=names, dtype=float).dropna(subset="capacity_ah")
+
+
+def labelled_capacity_ah(runs: Sequence[Run], cell: Cell) -> float:
+    """What 100 points of the labels hold, for runs that only a setting shows to start full."""
+    held_ah: list[float] = []
+    for run in runs:
+        shares = np.diff(column(run.table, SOC)) / 100
+        moved_ah = np.diff(net_charge_ah(run.table, cell).net_ah)
+        falling = (shares < 0) & (moved_ah < 0)
+        held_ah.extend(moved_ah[falling] / shares[falling])
+    return float(np.median(held_ah)) if held_ah else cell.capacity_ah
 
 
 def _cycles(run: Run, cell: Cell) -> Iterator[tuple[float, float]]:

@@ -21,6 +21,12 @@ def has_charge(runs: Sequence[Run]) -> bool:
     return any((soc - soc.cummin()).max() >= REAL_CHARGE_PERCENT for soc in labels)
 
 
+def are_steady_discharges(runs: Sequence[Run], cell: Cell) -> bool:
+    """Whether the runs hold no charge, no pulse test and no changing load."""
+    steady = all(activity_of(run.table, cell) in ("steady", "slow") for run in runs)
+    return steady and not has_charge(runs)
+
+
 def shortfalls(runs: Sequence[Run], cell: Cell) -> Iterator[str]:
     """For labelled runs that are trained on."""
     yield from _temperature_gaps([temperature_c(run) for run in runs])

@@ -25,6 +25,8 @@ HYSTERESIS_SPAN_PERCENT = 5.0
 LEAST_SLOPE_SHARE = 1e-5
 # Of the OCV: below this a series resistance's drop at 1C cannot be told from zero.
 LEAST_DROP_SHARE = 2e-4
+# Of the least drop that a starting load first shows: in a sparse log, most is polarisation.
+LEAST_STEP_SHARE = 0.25
 # Weights of the smoothness penalties, beside a mean square of one.
 OCV_SMOOTHING, RESISTANCE_SMOOTHING, RIDGE = 5e-4, 1e-5, 1e-10
 # A row stands for its interval up to this, so that no sparse log outweighs the others.
@@ -46,6 +48,8 @@ class Trace:
     temperature_c: Floats
     soc_percent: Floats
     weight: Floats
+    is_steady: bool = False
+    """Whether the load changes only where a discharge starts and ends."""
 
 
 @dataclass(frozen=True)
@@ -73,12 +77,13 @@ def fit_circuit(trace: Trace, knots: Knots, pairs: int, *, hysteresis: bool) -> 
 
 def _search(trace: Trace, knots: Knots, pairs: int, hysteresis: bool) -> Fitted:
     problem = _Problem.of(trace, knots, hysteresis)
-    logs = np.log(FIRST_TIME_CONSTANTS_S[pairs])
+    range_s = _time_constant_range_s(trace)
+    logs = np.log(np.clip(FIRST_TIME_CONSTANTS_S[pairs], math.e * range_s[0], range_s[1]))
     best = optimize.minimize(
         lambda trial: problem.solve(np.exp(trial)).error_v,
         logs,
         method="Nelder-Mead",
-        bounds=[np.log(TIME_CONSTANT_RANGE_S)] * pairs,
+        bounds=[np.log(range_s)] * pairs,
         options={
             "initial_simplex": np.vstack([logs, logs - np.eye(pairs)]),
             "xatol": 0.005 if pairs == 1 else 0.03,
@@ -87,6 +92,27 @@ def _search(trace: Trace, knots: Knots, pairs: int, hysteresis: bool) -> Fitted:
         },
     )
     return problem.solve(np.sort(np.exp(best.x)))
+
+
+def _time_constant_range_s(trace: Trace) -> tuple[float, float]:
+    """Under a steady load, a pair that settles between two rows would take the place of R0."""
+    least_s, most_s = TIME_CONSTANT_RANGE_S
+    if trace.is_steady:
+        least_s = float(np.clip(np.median(trace.elapsed_s), least_s, most_s / 10))
+    return least_s, most_s
+
+
+def _least_drop_v(trace: Trace) -> float:
+    """A floor for R0 at 1C. Between steady runs, a fade can hide what a heavier load drops."""
+    steps, changes_v = np.diff(trace.c_rate), np.diff(trace.voltage_v)
+    starts = np.isfinite(trace.elapsed_s[1:]) & (steps < min(trace.c_rate.min() / 4, 0))
+    moves = np.flatnonzero(changes_v)
+    if not (trace.is_steady and starts.any() and moves.size):
+        return 0.0
+    # A logger may see the current move some rows before the voltage.
+    answers = moves.take(np.searchsorted(moves, np.flatnonzero(starts)), mode="clip")
+    drops_v = changes_v[answers] / steps[starts]
+    return LEAST_STEP_SHARE * float(drops_v.min())
 
 
 @jit
@@ -142,6 +168,7 @@ class _Problem:
     ocv_hats: tuple[Ints, Floats]
     table_hats: tuple[Ints, Floats]
     hysteresis: Floats
+    least_drop_v: float
 
     @classmethod
     def of(cls, trace: Trace, knots: Knots, hysteresis: bool) -> _Problem:
@@ -161,7 +188,8 @@ class _Problem:
         shares = (heat_shares[:, :, None] * soc_shares[:, None, :]).reshape(-1, 4)
         sides = hysteresis_state(trace)[rows] * hysteresis
         ocv_hats = _hats(knots.ocv_percent, soc_percent)
-        return cls(trace, knots, rows, weights / weights.sum(), ocv_hats, (cells, shares), sides)
+        weights, least_v = weights / weights.sum(), _least_drop_v(trace)
+        return cls(trace, knots, rows, weights, ocv_hats, (cells, shares), sides, least_v)
 
     def solve(self, time_constants_s: Floats) -> Fitted:
         size, terms = len(self.knots.ocv_percent), 1 + len(time_constants_s)
@@ -174,7 +202,7 @@ class _Problem:
         basis = linalg.block_diag(np.tri(size), np.eye(len(normal) - size))
         floor = np.zeros(len(normal))
         floor[1:size] = LEAST_SLOPE_SHARE * voltage_v.max() * np.diff(self.knots.ocv_percent)
-        floor[size + 1 :: terms] = LEAST_DROP_SHARE * voltage_v.max()
+        floor[size + 1 :: terms] = max(LEAST_DROP_SHARE * voltage_v.max(), self.least_drop_v)
         normal = basis.T @ normal @ basis
         factor = linalg.cholesky(normal + RIDGE * np.eye(len(normal)))
         right = linalg.solve_triangular(
@@ -218,4 +246,9 @@ class _Problem:
             [np.kron(heats, np.diff(socs, axis=0)), np.kron(np.diff(heats, axis=0), socs) / 3]
         )
         table = RESISTANCE_SMOOTHING * np.kron(along.T @ along, np.eye(terms))
+        if self.trace.is_steady:
+            # Between its two steps a steady load shows only the resistances' sum. So one of them
+            # follows the SOC, and the others keep the values that the steps show.
+            steps = np.kron(heats, np.diff(socs, axis=0))
+            table += np.kron(steps.T @ steps, np.diag(np.arange(terms) < terms - 1))
         return np.asarray(linalg.block_diag(OCV_SMOOTHING * bends.T @ bends, 0.0, table))

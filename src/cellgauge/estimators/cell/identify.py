@@ -11,7 +11,8 @@ from pydantic import Field
 
 from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import ONE_TEMPERATURE_C, TRAIN, Role, Run, has_labels
-from cellgauge.dataset.survey.capacity import discharges, efficiency
+from cellgauge.dataset.survey.capacity import discharges, efficiency, labelled_capacity_ah
+from cellgauge.dataset.survey.coverage import are_steady_discharges
 from cellgauge.errors import InputError
 from cellgauge.estimators.cell.cell_model import Capacity, CellModel
 from cellgauge.estimators.cell.ocv import Ocv
@@ -47,7 +48,8 @@ class Identify(Record):
     """Fit on training runs of these roles only, such as `[ocv, pulse]`."""
 
 
-def identify(training: TrainingRuns, settings: Identify) -> CellModel:
+def identify(training: TrainingRuns, settings: Identify, *, pin_rests: bool = False) -> CellModel:
+    """With `pin_rests`, the few rows of rest in steady discharges weigh as much as all others."""
     from cellgauge.estimators.cell.fit_circuit import (
         HYSTERESIS_SPAN_PERCENT,
         Knots,
@@ -67,6 +69,13 @@ def identify(training: TrainingRuns, settings: Identify) -> CellModel:
         )
     capacity = counted_capacity(training)
     samples = np.concatenate([_from_rest(one) for one in series])
+    weight = np.concatenate(
+        [np.full(len(one.samples), WEIGHTS.get(one.run.role, 1.0)) for one in series]
+    )
+    is_steady = are_steady_discharges(runs, training.cell)
+    resting = np.abs(samples["current_a"]) <= training.cell.rest_current_a
+    if pin_rests and is_steady and resting.any():
+        weight[resting] *= max(np.sum(~resting) / np.sum(resting), 1.0)
     trace = Trace(
         samples["elapsed_s"],
         samples["current_a"] / capacity.ah,
@@ -74,9 +83,8 @@ def identify(training: TrainingRuns, settings: Identify) -> CellModel:
         samples["voltage_v"],
         samples["temperature_c"],
         np.concatenate(soc_percent),
-        np.concatenate(
-            [np.full(len(one.samples), WEIGHTS.get(one.run.role, 1.0)) for one in series]
-        ),
+        weight,
+        is_steady,
     )
     knots = Knots(
         np.array(OCV_KNOTS_PERCENT, float),
@@ -105,8 +113,10 @@ def training_runs(training: TrainingRuns) -> list[Run]:
 
 def counted_capacity(training: TrainingRuns) -> Capacity:
     """What 100 points hold. On the rated basis that is fixed, whatever the cell delivers."""
-    measured = measured_capacity(training) if training.soc_basis == "present" else None
-    return measured or Capacity(ah=training.cell.capacity_ah)
+    if training.soc_basis == "rated":
+        return Capacity(ah=training.cell.capacity_ah)
+    runs = training_runs(training)
+    return measured_capacity(training) or Capacity(ah=labelled_capacity_ah(runs, training.cell))
 
 
 def measured_capacity(training: TrainingRuns) -> Capacity | None:
