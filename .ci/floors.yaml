@@ -53,4 +53,4 @@ lead-acid:
   ekf.test.all.rmse: 1.2
 leaf-pack:
   ekf.test.all.rmse: 0.7
-  pack_ekf.test.all.rmse: 3.6
+  pack_ekf.test.all.rmse: 1.2

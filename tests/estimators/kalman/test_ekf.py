@@ -104,3 +104,16 @@ def test_the_c_holds_in_float32_over_many_fast_samples(tmp_path, changes):
     log["test_time_second"] = np.arange(len(log)) / 10
     verdict = export(gauge(true_model(**changes)), tmp_path, {"long": log})["c"]
     assert verdict.max_difference_points < 0.01
+
+
+def test_a_filter_tuned_on_steady_discharges_does_not_take_more_resistance_for_less_charge():
+    def discharge(load_a, ohm_scale=1.0):
+        return simulate(np.repeat([0.0, -load_a], [20, round(7000 / load_a)]), ohm_scale=ohm_scale)
+
+    training = training_of(
+        [run_of(discharge(2.0)), run_of(discharge(4.0))], identified=true_model()
+    )
+    kernel = EkfSettings().fit(training).estimator.kernel()
+    (cooler,) = training_of([run_of(discharge(4.0, 1.15))]).series({"voltage_v", "current_a"})
+    # The voltage alone would read 15 % of 144 mV as 2.4 points.
+    assert np.abs(kernel.trace(cooler.samples)[:, 0] - cooler.soc_percent).mean() < 1.0

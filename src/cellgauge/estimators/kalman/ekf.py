@@ -20,6 +20,7 @@ from cellgauge.estimators.core.kernel import Kernel, accumulate, clamp, move_soc
 from cellgauge.estimators.core.samples import Sample, Sensor
 from cellgauge.estimators.core.state import FRESH, RUNNING, SOC_REMAINDER, Slot, State, float_state
 from cellgauge.estimators.kalman import covariance
+from cellgauge.estimators.kalman.tuning_runs import with_resistance_in_doubt
 from cellgauge.estimators.training.settings import Fit, Settings, Training
 from cellgauge.estimators.training.tuning import Knob, tune
 from cellgauge.jit import jit
@@ -248,4 +249,5 @@ class EkfSettings(Settings):
             noise = Noise(**values, given_spread_percent=self.given_spread_percent)
             return Ekf(cell_model=cell_model, noise=noise)
 
-        return Fit(tune(build, _knobs(cell_model), dict(self), training, TUNED_ON)[0])
+        runs = with_resistance_in_doubt(training)
+        return Fit(tune(build, _knobs(cell_model), dict(self), runs, TUNED_ON)[0])

@@ -79,7 +79,8 @@ def _of_one_cell(
     limits = Limits.of(cell, training.limits.max_gap_s)
     # `rated`, so that the capacity is taken as given: the fullest cell is never seen empty.
     own = replace(training, runs=runs, cell=cell, limits=limits, soc_basis="rated", feeder=None)
-    circuit = identify(own, settings).model_copy(update={"capacity": capacity})
+    # The weakest cell of a full pack is not held at 100, so its start rests on the OCV alone.
+    circuit = identify(own, settings, pin_rests=True).model_copy(update={"capacity": capacity})
     return replace(own, identified=circuit)
 
 
