@@ -11,6 +11,7 @@ import pandas as pd
 from cellgauge.arrays import Floats
 from cellgauge.dataset.anchors import LEAST_CHARGE_S
 from cellgauge.dataset.cell import Cell
+from cellgauge.dataset.cell_voltages import bounding_voltages_v
 from cellgauge.dataset.runs import column
 from cellgauge.logs import table as col
 
@@ -56,6 +57,13 @@ def find_limits(logs: Sequence[pd.DataFrame], capacity_ah: float) -> Limits:
         return Limits(_commonest(bottom_v), round(float(highest_v.max()), 2), None)
     held_v, ended_a = np.transpose(tapers)
     return Limits(_commonest(bottom_v), _commonest(held_v), float(f"{np.median(ended_a):.2g}"))
+
+
+def reached_by_all_v(logs: Sequence[pd.DataFrame], cutoff_v: float) -> float:
+    """The cut-off, raised to the last row of any log that was too sparse to record it."""
+    lowest_v = np.array([np.nanmin(bounding_voltages_v(log)[0]) for log in logs])
+    near_v = lowest_v[lowest_v <= (1 + REPEAT_SHARE) * cutoff_v]
+    return round(float(near_v.max(initial=cutoff_v)), 2)
 
 
 def _commonest(values_v: Floats) -> float:

@@ -7,7 +7,6 @@ import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import jinja2
 from ruamel.yaml import YAML
@@ -16,17 +15,17 @@ from cellgauge import terminal
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import Run, temperature_c
 from cellgauge.dataset.splits import assign
-from cellgauge.dataset.survey.coverage import has_charge, shortfalls
+from cellgauge.dataset.survey.coverage import shortfalls
 from cellgauge.errors import InputError
 from cellgauge.logs.options import ReadOptions
 from cellgauge.logs.table import TIME
 from cellgauge.schema import parse
 from cellgauge.study.starter.gather import gather, matching, read_all
+from cellgauge.study.starter.models import models_for
 from cellgauge.study.starter.plan import Known, Plan, make_plan
 from cellgauge.study.starter.project import TEMPLATES, refuse_taken, tell_next, write_project
 
 UNUSED = "unused"
-RECOMMENDED = {"gauge": "adaptive", "voltage_gauge": "voltage_gauge"}
 # A gauge gains nothing from faster samples, and training would take ten times as long.
 SAMPLE_PERIOD_S = 1
 
@@ -89,7 +88,7 @@ def _params(plan: Plan, title: str, options: ReadOptions) -> str:
         basis=plan.labels.basis,
         split=plan.split.by,
         inputs=_inputs_for(plan),
-        models=_models_for(plan),
+        models=models_for(plan)[0],
     )
 
 
@@ -119,8 +118,14 @@ def _tell(plan: Plan, left_out: Mapping[str, str], folder: Path) -> None:
         )
     if plan.split.by == "row":
         terminal.warn("No log can be spared for testing, so errors will look too small. Add one.")
-    terminal.say(f"Models: {', '.join(_models_for(plan))}.")
-    if gaps := list(shortfalls(plan.training, cell)):
+    if plan.labels.basis == "present":
+        terminal.say(
+            f"The cell gives other than its rated {cell.capacity_ah:g} Ah, so 0 % is each "
+            "discharge's cut-off (`labels.basis: present`)."
+        )
+    models, model_gaps = models_for(plan)
+    terminal.say(f"Models: {', '.join(models)}.")
+    if gaps := [*shortfalls(plan.training, cell), *model_gaps]:
         terminal.say("What the training logs lack:" + "".join(f"\n  - {gap}" for gap in gaps))
     tell_next(folder)
 
@@ -128,13 +133,3 @@ def _tell(plan: Plan, left_out: Mapping[str, str], folder: Path) -> None:
 def _inputs_for(plan: Plan) -> list[str]:
     warm = all(temperature_c(run) is not None for run in plan.runs)
     return ["voltage_v", "current_a", *["temperature_c"] * warm]
-
-
-def _models_for(plan: Plan) -> dict[str, dict[str, Any]]:
-    """The two to ship, and simpler ones to judge them by."""
-    models: dict[str, dict[str, Any]] = {name: {"kind": kind} for name, kind in RECOMMENDED.items()}
-    if has_charge(plan.training):
-        models["split_ann"] = {"kind": "network", "split_phases": True, "hidden": 1}
-    kinds = ["ocv_lookup", "coulomb", "ekf", *["pack_ekf"] * (plan.cell.series > 1)]
-    models |= {kind: {"kind": kind} for kind in kinds}
-    return models

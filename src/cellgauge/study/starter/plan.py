@@ -13,11 +13,12 @@ from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.cell_voltages import bounding_voltages_v, cells_in_series, logged_cells
 from cellgauge.dataset.cleaning import Cleaning, clean
 from cellgauge.dataset.cycles import find_cycles
-from cellgauge.dataset.labels import Labels, label
-from cellgauge.dataset.runs import SOC, SPLIT, TEST, Role, Run
+from cellgauge.dataset.labels import SUSPECT_POINTS, Labels, label
+from cellgauge.dataset.runs import SOC, SPLIT, TEST, VALIDATION, Role, Run
 from cellgauge.dataset.splits import DRAWN_ROLES, Split, assign
 from cellgauge.dataset.survey.activity import Activity, activity_of, starts_full_under_load
-from cellgauge.dataset.survey.datasheet import find_limits
+from cellgauge.dataset.survey.coverage import are_steady_discharges
+from cellgauge.dataset.survey.datasheet import find_limits, reached_by_all_v
 from cellgauge.errors import InputError
 from cellgauge.logs.table import CURRENT, VOLTAGE
 from cellgauge.schema import parse
@@ -61,10 +62,38 @@ class Known:
 def make_plan(logs: Mapping[str, pd.DataFrame], given: Known, tests: set[str]) -> Plan:
     plan = _plan(logs, given, tests)
     if tests or sum(run.role == "train" for run in plan.runs) < 2:
-        return plan
+        return _with_validation(plan)
     drawn = assign(plan.runs, Split(test_fraction=TEST_FRACTION, validation_fraction=0), seed=0)
+    tests = {run.name for run in drawn if run.table[SPLIT].iloc[0] == TEST}
+    tests = _at_inner_loads(plan, len(tests)) or tests
     # Planned afresh, so that the test logs have no say in the limits or the labels.
-    return _plan(logs, given, {run.name for run in drawn if run.table[SPLIT].iloc[0] == TEST})
+    return _with_validation(_plan(logs, given, tests))
+
+
+def _at_inner_loads(plan: Plan, count: int) -> set[str]:
+    """Runs to spare among steady discharges, whose lightest and heaviest load a fit needs."""
+    if not are_steady_discharges(plan.training, plan.cell):
+        return set()
+    by_load = sorted(plan.training, key=_load_a)
+    inner = [run.name for run in by_load[1:-1] if run.role == "train"]
+    if len(inner) < count:
+        return set()
+    return {inner[(2 * n + 1) * len(inner) // (2 * count)] for n in range(count)}
+
+
+def _load_a(run: Run) -> float:
+    drawn_a = -run.table[CURRENT]
+    return float(drawn_a[drawn_a > drawn_a.max() / 2].median())
+
+
+def _with_validation(plan: Plan) -> Plan:
+    """As many runs as the split would draw, but none at the ends of the range of loads."""
+    if plan.split.by == "row":
+        return plan
+    drawn = assign(plan.runs, plan.split, seed=0)
+    names = _at_inner_loads(plan, sum(run.table[SPLIT].iloc[0] == VALIDATION for run in drawn))
+    runs = [replace(run, role="validation") if run.name in names else run for run in plan.runs]
+    return replace(plan, runs=runs)
 
 
 def _plan(logs: Mapping[str, pd.DataFrame], given: Known, tests: set[str]) -> Plan:
@@ -75,15 +104,15 @@ def _plan(logs: Mapping[str, pd.DataFrame], given: Known, tests: set[str]) -> Pl
     remedy = "Give the limits with --voltage-min-v and --voltage-max-v."
     cell = parse(Cell, limits | dict(given.cell), "The cell, as read off the logs", remedy)
     labels = Labels(basis="present" if _ages(known, cell) else "rated")
-    runs, taken_as_full, left_out = [], set(), {}
-    for name, log in logs.items():
-        try:
-            run, assumed = _labelled(name, log, cell, labels, given.starts_full)
-        except InputError as error:
-            left_out[name] = str(error)
-            continue
-        runs.append(run)
-        taken_as_full |= {name} if assumed else set()
+    runs, taken_as_full, left_out = _all_labelled(logs, cell, labels, given.starts_full)
+    if labels.basis == "rated" and _ends_far_from_zero(runs, cell, tests):
+        present = Labels(basis="present")
+        cutoff_v = given.cell.get("voltage_min_v") or reached_by_all_v(known, cell.voltage_min_v)
+        emptied = cell.model_copy(update={"voltage_min_v": cutoff_v})
+        again = _all_labelled(logs, emptied, present, given.starts_full)
+        # Not at the price of a log: one that stops early has no labels on this basis.
+        if len(again[0]) == len(runs):
+            cell, labels, (runs, taken_as_full, left_out) = emptied, present, again
     runs = _with_roles(runs, cell, tests)
     if not any(run.role == "train" for run in runs):
         reasons = "".join(f"\n  {name}: {why}" for name, why in list(left_out.items())[:5])
@@ -125,6 +154,30 @@ def _ages(logs: Sequence[pd.DataFrame], cell: Cell) -> bool:
         return False
     low_ah, high_ah = np.quantile(held_ah, [0.05, 0.95])
     return bool(high_ah - low_ah > AGEING_SHARE * high_ah)
+
+
+def _ends_far_from_zero(runs: Sequence[Run], cell: Cell, tests: set[str]) -> bool:
+    """Whether steady discharges give so much more or less than the rating that it is no scale."""
+    known = [run for run in runs if run.name not in tests]
+    if not known or not are_steady_discharges(known, cell):
+        return False
+    return bool(abs(np.median([run.table[SOC].min() for run in known])) > SUSPECT_POINTS)
+
+
+def _all_labelled(
+    logs: Mapping[str, pd.DataFrame], cell: Cell, labels: Labels, starts_full: bool
+) -> tuple[list[Run], set[str], dict[str, str]]:
+    """The runs, the names of those taken as full, and why each other log is left out."""
+    runs, taken_as_full, left_out = [], set(), {}
+    for name, log in logs.items():
+        try:
+            run, assumed = _labelled(name, log, cell, labels, starts_full)
+        except InputError as error:
+            left_out[name] = str(error)
+            continue
+        runs.append(run)
+        taken_as_full |= {name} if assumed else set()
+    return runs, taken_as_full, left_out
 
 
 def _labelled(
