@@ -12,6 +12,10 @@ from cellgauge.study.params import load_params
 
 def trained(study, logs, capacity_ah, *options, model):
     assert run_cli("init", study, "--logs", logs, "--capacity-ah", capacity_ah, *options) == 0
+    # Sparser rows, to save time.
+    params = study / "params.yaml"
+    text = params.read_text(encoding="utf-8")
+    params.write_text(text.replace("logs:\n", "logs:\n  sample_period_s: 5\n"), encoding="utf-8")
     for stage in ("ingest", "prepare", "identify", f"train {model}"):
         assert run_cli("stage", *stage.split(), "--study", study) == 0
     cell_model = json.loads((study / "data" / "cell_model.json").read_text())
