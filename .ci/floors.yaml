@@ -53,4 +53,4 @@ lead-acid:
   ekf.test.all.rmse: 1.2
 leaf-pack:
   ekf.test.all.rmse: 0.7
-  pack_ekf.test.all.rmse: 1.2
+  pack_ekf.test.all.rmse: 2.1

@@ -35,11 +35,8 @@ models:
   baseline_ann: {kind: network, hidden: 9, inputs: [voltage_v, current_a]}
   ocv_lookup: {kind: ocv_lookup}
   coulomb: {kind: coulomb}
-  # Two steady loads fix the resistance poorly, so both filters lean on the count. That suits a
+  # Two steady loads fix the resistance poorly, so this filter leans on the count. That suits a
   # cycler's current; leave these settings out for a sensor with an offset.
   ekf: {kind: ekf, voltage_noise_v: 0.024, overpotential_share: 1.5, correlation_s: 100, drift_percent: 0.2,
         branch_c_rate: 0.06, start_branch_c_rate: 0.3, start_load_c_rate: 2.5}
-  pack_ekf:
-    kind: pack_ekf
-    cell: {voltage_noise_v: 0.003, overpotential_share: 0.73, correlation_s: 100, drift_percent: 1.7,
-           branch_c_rate: 0.095, start_branch_c_rate: 0.115, start_load_c_rate: 1.9}
+  pack_ekf: {kind: pack_ekf}
