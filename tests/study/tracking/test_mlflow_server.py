@@ -186,6 +186,6 @@ def test_a_server_that_is_down_fails_only_the_track_stage(server, study, capsys,
     monkeypatch.setattr(pipeline, "STAGES", {s: STAGES[s] for s in ("track", "summary")})
     assert run_cli("run", study) == 2
     said = capsys.readouterr()
-    assert "test errors in SOC points" in said.out
+    assert "errors in SOC points, best first" in said.out
     assert f"MLflow at http://127.0.0.1:{server.port} failed" in said.err
     assert "cellgauge stage track" in said.err
