@@ -13,17 +13,17 @@ from pathlib import Path
 
 import numpy as np
 
-from cellgauge import terminal
 from cellgauge.dataset.lives import CHARGING, CYCLE, Legs, Splicer
 from cellgauge.dataset.runs import SOC, SPLIT, TRAIN
-from cellgauge.estimators.gauge.adaptive.adaptive import AdaptiveSettings
-from cellgauge.estimators.gauge.adaptive.fit import fit_adaptive as fit
-from cellgauge.estimators.gauge.adaptive.fit.defaults import DEFAULTS
-from cellgauge.estimators.gauge.adaptive.fit.fit_voltage import VoltageFit
-from cellgauge.estimators.gauge.adaptive.fit.trials import Tuning, made, trials_of
+from cellgauge.estimators.adaptive.adaptive import AdaptiveSettings
+from cellgauge.estimators.adaptive.fit import fit_adaptive as fit
+from cellgauge.estimators.adaptive.fit.defaults import DEFAULTS
+from cellgauge.estimators.adaptive.fit.fit_voltage import VoltageFit
+from cellgauge.estimators.adaptive.fit.trials import Tuning, made, trials_of
 from cellgauge.logs import table as col
 from cellgauge.study.folder import Study
 from cellgauge.study.store import training_of
+from cellgauge.support import terminal
 
 # Not tuned: these lives would prefer a better board than the stated one, and a steadier offset.
 HELD = ("voltage_gain", "wires", "offset_per_misfit")

@@ -18,13 +18,14 @@ from pathlib import Path
 import numpy as np
 from footprint_bare import bare_rows
 
-from cellgauge import load_model, new_gauge, terminal
+from cellgauge import load_model, new_gauge
 from cellgauge.export.bundle import REPLAYS
 from cellgauge.export.c_source import write_c
 from cellgauge.export.replays import load_replays
 from cellgauge.export.targets import check
 from cellgauge.export.targets.footprint import measure
 from cellgauge.export.targets.toolchain import find_toolchain, target_named
+from cellgauge.support import terminal
 
 GCC, M0, M4F = "arm-none-eabi-gcc", "cortex-m0plus", "cortex-m4f"
 SAMPLES = 10_000

@@ -16,11 +16,11 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
-from cellgauge.arrays import Floats
 from cellgauge.estimators.core.model import Model
 from cellgauge.export.c_source import write_c
 from cellgauge.export.targets.machine import CALLER_START, Machine
 from cellgauge.export.targets.toolchain import Toolchain
+from cellgauge.support.arrays import Floats
 
 POINTS = 200
 INPUTS, OUTPUT = CALLER_START, CALLER_START + 256

@@ -20,7 +20,7 @@ from cellgauge.dataset.lives import LIVES
 from cellgauge.dataset.runs import SOC, SPLIT, TEST, VALIDATION, Run, assumed_temperature_c
 from cellgauge.dataset.scenarios import cases
 from cellgauge.estimators.core.model import Model
-from cellgauge.estimators.gauge.fit.forecasts import median_error, true_times_s
+from cellgauge.estimators.readout.fit_forecasts import median_error, true_times_s
 from cellgauge.estimators.training.fit_model import train_model
 from cellgauge.evaluation.robustness import scenario_errors
 from cellgauge.study.folder import Study

@@ -22,13 +22,13 @@ from sklearn.neural_network import MLPRegressor
 from threadpoolctl import threadpool_limits
 
 from cellgauge import TanhRegressor
-from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import TRAIN, VALIDATION
 from cellgauge.estimators.network.examples import Examples
 from cellgauge.fitting import network
 from cellgauge.fitting.threads import allowed_threads
 from cellgauge.study.folder import Study
 from cellgauge.study.store import training_of
+from cellgauge.support.arrays import Floats
 
 INPUTS = ("voltage_v", "current_a", "temperature_c", "voltage_v_avg_400s", "current_a_avg_400s")
 HIDDEN, ROWS = 16, 100_000

@@ -19,7 +19,6 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 from scipy.signal import lfilter
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, TRAIN, VALIDATION, Role, Run, column
 from cellgauge.dataset.scenarios import Case, cases
@@ -37,6 +36,7 @@ from cellgauge.estimators.voltage_only.ste import SteSettings
 from cellgauge.logs import table as col
 from cellgauge.study.folder import Study
 from cellgauge.study.store import prepared_runs
+from cellgauge.support.arrays import Floats
 
 CELL = Cell(capacity_ah=2.61, voltage_min_v=3.0, voltage_max_v=4.35, cutoff_current_a=0.05)
 LOAD_HZ = 20

@@ -15,13 +15,14 @@ import numpy as np
 from public_cells import PublicCell, public_cells
 from scipy.interpolate import PchipInterpolator
 
-from cellgauge import no_lab, terminal
+from cellgauge import no_lab
 from cellgauge.no_lab import traits as tr
 from cellgauge.no_lab import typical
 from cellgauge.no_lab.chemistries import CHEMISTRIES
 from cellgauge.no_lab.discharges import discharges_of
 from cellgauge.no_lab.fit_cell import fit_cell
 from cellgauge.no_lab.typical import SourceCell, Variety
+from cellgauge.support import terminal
 
 # Rough curves to start from, at these SOCs. Their first points define empty.
 GUESS_PERCENT = (0, 1, 2, 5, 10, 20, 50, 95, 100)

@@ -1,6 +1,6 @@
 """The settings from which every tuning of `cellgauge new` starts, and those that it holds."""
 
-from cellgauge.estimators.gauge.adaptive.fit.defaults import DEFAULTS
+from cellgauge.estimators.adaptive.fit.defaults import DEFAULTS
 from cellgauge.no_lab.settings import NoCurrent, WithCurrent
 from cellgauge.no_lab.typical import PLAUSIBLE, Variety
 

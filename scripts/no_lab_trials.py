@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from public_cells import PublicCell
 
-from cellgauge.arrays import Floats, Ints
 from cellgauge.dataset.lives import HEALTH, Legs, Splicer, trickle
 from cellgauge.dataset.runs import SOC, TRAIN, VALIDATION, assumed_temperature_c
 from cellgauge.estimators.core.samples import SENSORS, Limits, Samples, readings_of, samples_of
 from cellgauge.logs.table import CURRENT, CYCLE, TIME, VOLTAGE
 from cellgauge.no_lab.data_sheet import DataSheet, data_sheet
+from cellgauge.support.arrays import Floats, Ints
 
 USABLE, RUN = "usable", "run"
 SETTLING_S, OFF_S = 300, 12 * 3600

@@ -19,13 +19,14 @@ from no_lab_trials import Subject, subject_of, subjects_of
 from public_cells import public_cells
 from threadpoolctl import threadpool_limits
 
-from cellgauge import no_lab, terminal
+from cellgauge import no_lab
 from cellgauge.estimators.core.board import Board
 from cellgauge.no_lab import settings as files
 from cellgauge.no_lab.evidence import weigh_logs
 from cellgauge.no_lab.gauges import gauge_of
 from cellgauge.no_lab.settings import Measured, WithCurrent
 from cellgauge.no_lab.typical import source_cells
+from cellgauge.support import terminal
 
 # Errors count in proportion to these, so that no kind of trial drowns the others.
 USUAL = {"fresh": 2.0, "midway": 4.5, "learnt": 1.6}

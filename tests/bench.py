@@ -6,10 +6,10 @@ import numpy as np
 from builders import log_of, model_of
 from circuits import CELL, run_of, training_of, true_model
 
+from cellgauge.estimators.adaptive.adaptive import AdaptiveSettings
 from cellgauge.estimators.cell.ocv import Ocv
-from cellgauge.estimators.gauge.adaptive.adaptive import AdaptiveSettings
-from cellgauge.estimators.gauge.gauge import GaugeSettings
-from cellgauge.estimators.gauge.voltage_gauge import VoltageGaugeSettings
+from cellgauge.estimators.compact.gauge import GaugeSettings
+from cellgauge.estimators.compact.voltage_gauge import VoltageGaugeSettings
 
 R0_OHM, R1_OHM, PAIR_S = 0.05, 0.04, 60.0
 BRIEFLY = {"hidden": 8, "steps": 600, "power_ons": 300}

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 PROGRAM = """
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 @jit
 def triple(x):

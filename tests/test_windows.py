@@ -7,9 +7,10 @@ from pathlib import Path, PureWindowsPath
 import pytest
 from builders import model_of, needs_compiler, paper_network, run_cli
 
-from cellgauge import InputError, files
+from cellgauge import InputError
 from cellgauge.export import bundle, c_engine, c_source
-from cellgauge.source_hash import hash_of
+from cellgauge.support import files
+from cellgauge.support.source_hash import hash_of
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from cellgauge.fitting.network import forward, initial_parameters, jacobian
 from cellgauge.fitting.regressor import TanhRegressor
 from cellgauge.fitting.scaling import Problem
 from cellgauge.fitting.threads import LEAST_JOBS, allowed_threads, block_threads, map_blocks
-from cellgauge.workers import on_local_cores
+from cellgauge.support.workers import on_local_cores
 
 # Enough rows that the forward pass is spread too, and its last job is a short one.
 HIDDEN, FEATURES, ROWS = 16, 3, 45_001

@@ -41,7 +41,7 @@ def test_one_discharge_gives_the_capacity_the_resistance_and_the_curve():
 
 
 def test_the_network_gives_the_voltage_that_was_fitted():
-    from cellgauge.estimators.gauge.adaptive.voltage_net import evaluate, inputs_at
+    from cellgauge.estimators.voltage_model.voltage_net import evaluate, inputs_at
 
     model = made(data_sheet("nmc", 2.0, series=3))
     traits = np.random.default_rng(0).normal(0, 0.5, tr.SIZE)

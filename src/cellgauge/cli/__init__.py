@@ -64,7 +64,7 @@ def _options(
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    from cellgauge import terminal
+    from cellgauge.support import terminal
 
     terminal.warn(str(message))
 

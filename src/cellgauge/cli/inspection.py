@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from cellgauge import terminal
 from cellgauge.cli.options import as_flags
 from cellgauge.dataset.survey.overview import overview
 from cellgauge.logs.findings import Reading
+from cellgauge.support import terminal
 
 
 def inspection(name: str, reading: Reading) -> dict[str, Any]:

@@ -42,7 +42,7 @@ def inspect(
         show(facts)
     if plot is not None:
         from cellgauge.evaluation.log_plot import MAKER, plot_log
-        from cellgauge.files import refuse_overwriting, refuse_overwriting_inputs
+        from cellgauge.support.files import refuse_overwriting, refuse_overwriting_inputs
 
         picture = Path(plot or f"{log_files[0].name}.png")
         if not picture.name.lower().endswith(PICTURE_ENDINGS):
@@ -63,10 +63,10 @@ def convert(
     force: Force = False,
 ) -> None:
     """Write a log in the Battery Data Format."""
-    from cellgauge import terminal
-    from cellgauge.files import refuse_overwriting_inputs
     from cellgauge.logs.bdf import write_bdf
     from cellgauge.logs.reader import read_files
+    from cellgauge.support import terminal
+    from cellgauge.support.files import refuse_overwriting_inputs
 
     refuse_overwriting_inputs(output, *log_files)
     if output.exists() and not force:

@@ -46,7 +46,11 @@ def predict(
     """Estimate the SOC along a log."""
     from cellgauge.estimators.core.model import load_model
     from cellgauge.export.bundle import exported_engine
-    from cellgauge.files import refuse_overwriting, refuse_overwriting_inputs, replacing_file
+    from cellgauge.support.files import (
+        refuse_overwriting,
+        refuse_overwriting_inputs,
+        replacing_file,
+    )
 
     refuse_overwriting_inputs(output, model_file, log_file)
     if not force:

@@ -79,9 +79,9 @@ def fetch(
 
 def run(study: StudyFolder = Path(), scheduler: Scheduler = None) -> None:
     """Run every stage of a study, without DVC or git."""
-    from cellgauge.parallel import cluster
     from cellgauge.study.folder import Study
     from cellgauge.study.pipeline import run_study
+    from cellgauge.support.parallel import cluster
 
     with cluster(scheduler):
         run_study(Study(study))
@@ -94,9 +94,9 @@ def stage(
     scheduler: Scheduler = None,
 ) -> None:
     """Run one stage of a study, as dvc.yaml does."""
-    from cellgauge.parallel import cluster
     from cellgauge.study.folder import Study
     from cellgauge.study.pipeline import run_stage
+    from cellgauge.support.parallel import cluster
 
     with cluster(scheduler):
         run_stage(Study(study), name, model)
@@ -128,9 +128,9 @@ def search(
     scheduler: Scheduler = None,
 ) -> None:
     """Find a model's best settings within a flash budget."""
-    from cellgauge.parallel import cluster
     from cellgauge.study.folder import Study
     from cellgauge.study.search import command
+    from cellgauge.support.parallel import cluster
 
     request = command.Request(
         model, flash_bytes, target, fixed, compiler, by.value, folds, trials, hidden or ()

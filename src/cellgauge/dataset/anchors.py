@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Ints, Mask
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.cell_voltages import bounding_voltages_v
 from cellgauge.dataset.charge import Charge
 from cellgauge.dataset.phases import CHARGE, DISCHARGE, REST, phase_of
 from cellgauge.dataset.runs import column
 from cellgauge.logs import table as col
+from cellgauge.support.arrays import Ints, Mask
 
 # Of the voltage window: how closely a cycler holds or meets a limit (25 mV on lithium-ion).
 AT_LIMIT_SHARE = 0.015

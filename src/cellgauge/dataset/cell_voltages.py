@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import column, has_values
 from cellgauge.logs import table as col
+from cellgauge.support.arrays import Floats
 
 
 def logged_cells(log: pd.DataFrame) -> list[str]:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats, Ints, Mask
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import column, has_values
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
 from cellgauge.logs.units import SECONDS_PER_HOUR
+from cellgauge.support.arrays import Floats, Ints, Mask
 
 # Up to here a row's current describes its interval well enough to check a counter by.
 SHORT_STEP_S = 120.0

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset import glitches
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.cell_voltages import cells_in_series, logged_cells
@@ -16,6 +15,7 @@ from cellgauge.dataset.runs import column, has_values
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Floats, Mask
 
 NO_READING = "neither voltage nor current"
 MISSING = "missing time, voltage or current"

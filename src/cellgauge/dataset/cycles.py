@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Ints
 from cellgauge.dataset.anchors import empty_rows, full_rows
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.charge import Charge, net_charge_ah
 from cellgauge.dataset.phases import DISCHARGE, phase_of
 from cellgauge.dataset.runs import column
 from cellgauge.logs import table as col
+from cellgauge.support.arrays import Ints
 
 # Of a cycle's span: a full point further below its top means that the count has drifted.
 DRIFT_SHARE = 0.05

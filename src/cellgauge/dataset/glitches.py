@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.phases import phase_of
+from cellgauge.support.arrays import Floats, Mask
 
 # A time is out of place if most of this many rows after it are earlier.
 LOOK_AHEAD_ROWS = 9

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from cellgauge.arrays import Floats, Ints
 from cellgauge.dataset.anchors import full_rows
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.charge import Charge, net_charge_ah
@@ -16,6 +15,7 @@ from cellgauge.dataset.cycles import Cycle, cut_cycles
 from cellgauge.dataset.runs import has_values
 from cellgauge.logs import table as col
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Floats, Ints
 
 # A new cell beats its rating by a few percent. Further out, a setting is the likelier cause.
 SUSPECT_POINTS = 10.0

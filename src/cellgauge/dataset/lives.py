@@ -15,11 +15,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import SOC, SPLIT, TRAIN, Run, assumed_temperature_c, column
 from cellgauge.dataset.scenarios import Case
 from cellgauge.logs import table as col
+from cellgauge.support.arrays import Floats
 
 # Columns of a life: the cycle's number, whether it is charging, and the true capacity over a new
 # cell's. Like the label, no estimator is given them.

@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.phases import CHARGE, DISCHARGE, PHASE_NAMES
 from cellgauge.dataset.runs import column
 from cellgauge.errors import InputError
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Floats
 
 # The spread leaves out this share at each end, so that ramps do not make a constant load vary.
 TAIL_SHARE = 0.025

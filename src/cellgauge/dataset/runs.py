@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
 from cellgauge.logs.table import has_values as has_values
+from cellgauge.support.arrays import Floats
 
 Role = Literal[
     "train",

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import SOC, SPLIT, Run, column, thin
 from cellgauge.logs import table as col
+from cellgauge.support.arrays import Floats
 
 LEAD_IN_S = 10.0
 # After a start in mid-run, errors count from here.

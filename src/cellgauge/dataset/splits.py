@@ -11,12 +11,12 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from cellgauge.arrays import Ints
 from cellgauge.dataset.overlap import refuse_shared_data
 from cellgauge.dataset.runs import SOC, SPLIT, TEST, TRAIN, VALIDATION, Run, chamber_c, has_values
 from cellgauge.errors import InputError
 from cellgauge.logs.units import ABSOLUTE_ZERO_C
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Ints
 
 # The roles that may be drawn for another split. Each is drawn from by itself.
 DRAWN_ROLES = ("train", "train-charge")

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from cellgauge.arrays import Floats, Ints
 from cellgauge.dataset.phases import PHASE_NAMES
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, column
 from cellgauge.evaluation.scoring import Scored, pooled
 from cellgauge.logs.table import TIME
 from cellgauge.logs.units import SECONDS_PER_HOUR
+from cellgauge.support.arrays import Floats, Ints
 
 # Told apart by most people with colour blindness.
 PHASE_COLOURS = {"charge": "#009e73", "rest": "#999999", "discharge": "#d55e00"}

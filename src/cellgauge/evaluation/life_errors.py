@@ -9,7 +9,6 @@ from typing import Literal
 
 import numpy as np
 
-from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.lives import CYCLE, HEALTH, LIVES, OTHER_SOC, Legs, Splicer
 from cellgauge.dataset.runs import SOC, Run
@@ -19,6 +18,7 @@ from cellgauge.estimators.core.model import Model
 from cellgauge.estimators.core.samples import Limits, Readings, Sensor, readings_of
 from cellgauge.evaluation.metrics import Metrics, rounded
 from cellgauge.evaluation.robustness import BAND
+from cellgauge.support.arrays import Floats, Mask
 
 LEARNT_HEALTH = "health_percent"
 # Of the plain life. All lives together have 16 times its rows.

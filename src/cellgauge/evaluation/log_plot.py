@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cellgauge.arrays import Floats, Ints
 from cellgauge.dataset.runs import column, has_values
-from cellgauge.files import replacing_file
 from cellgauge.logs import table as col
 from cellgauge.logs.units import SECONDS_PER_HOUR
+from cellgauge.support.arrays import Floats, Ints
+from cellgauge.support.files import replacing_file
 
 PANELS = {
     "Voltage / V": [col.VOLTAGE],

@@ -7,7 +7,7 @@ from typing import SupportsFloat
 
 import numpy as np
 
-from cellgauge.arrays import Floats
+from cellgauge.support.arrays import Floats
 
 # Near empty, any error is a huge share of the label, so MAPE leaves out rows below this.
 MAPE_FLOOR_PERCENT = 5.0

@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import SOC, SPLIT, column, has_labels
-from cellgauge.estimators.gauge.fit.forecasts import median_error, true_times_s
+from cellgauge.estimators.readout.fit_forecasts import median_error, true_times_s
 from cellgauge.evaluation.metrics import Metrics, errors, rounded
 from cellgauge.evaluation.scoring import Scored
 from cellgauge.logs import table as col
+from cellgauge.support.arrays import Floats, Mask
 
 DISPLAY = "display_soc_percent"
 # In the order of `true_times_s`.

@@ -12,7 +12,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
-from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset.lives import CYCLE, HEALTH, OFF_S
 from cellgauge.dataset.phases import PHASE_NAMES
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, TEST, column
@@ -24,6 +23,7 @@ from cellgauge.evaluation.life_errors import LEARNT_HEALTH, labels_of, nearer_la
 from cellgauge.evaluation.robustness import BAND
 from cellgauge.evaluation.scoring import Scored, pooled
 from cellgauge.logs.units import SECONDS_PER_HOUR
+from cellgauge.support.arrays import Floats, Mask
 
 BIN_WIDTH = 10
 # The page is 1120 pixels wide, so at this width a figure's letters are as large as the text's.

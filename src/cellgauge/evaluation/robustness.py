@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import SOC, column
 from cellgauge.dataset.scenarios import Case
 from cellgauge.errors import located
 from cellgauge.estimators.core.model import Model
 from cellgauge.evaluation.metrics import Metrics, rounded
+from cellgauge.support.arrays import Floats
 
 BAND = "uncertainty_percent"
 # An estimate has converged once it stays this close for this long.

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.phases import PHASE_NAMES, REST
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, SPLIT_NAMES, Run, column
 from cellgauge.errors import CheckError, located
 from cellgauge.estimators.core.model import Model
 from cellgauge.evaluation.metrics import Metrics, errors
+from cellgauge.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import SPLIT_NAMES, TRAIN
 from cellgauge.estimators.cell.cell_model import CellModel, simulate
 from cellgauge.estimators.cell.ocv import ocv_v
 from cellgauge.estimators.core.training_runs import Series
 from cellgauge.evaluation.error_plots import ESTIMATE_COLOUR, MAX_HOURS, thinned
-from cellgauge.files import replacing_file
 from cellgauge.logs.units import SECONDS_PER_HOUR
+from cellgauge.support.arrays import Floats
+from cellgauge.support.files import replacing_file
 
 # A narrower range of SOC without data is not worth a warning.
 UNCOVERED_POINTS = 5.0

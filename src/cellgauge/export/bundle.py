@@ -29,7 +29,7 @@ from cellgauge.export.verify import (
     verify,
     verifying,
 )
-from cellgauge.files import has_sha256, in_order, replacing_folder, sha256_of, write_json
+from cellgauge.support.files import has_sha256, in_order, replacing_folder, sha256_of, write_json
 
 MANIFEST, MODEL, REPLAYS = "manifest.json", "model.json", "replay.parquet"
 

@@ -18,12 +18,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.core.model import Engine, Model
 from cellgauge.estimators.core.samples import Readings
 from cellgauge.export.c_source import render
-from cellgauge.files import on_windows
+from cellgauge.support.arrays import Floats
+from cellgauge.support.files import on_windows
 
 NO_COMPILER = "No C compiler was found. Install gcc or clang, run `pip install ziglang`, or set CC."
 LEAST_FREE_BYTES = 2**20

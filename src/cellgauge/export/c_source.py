@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
@@ -20,10 +18,11 @@ from cellgauge.errors import InputError
 from cellgauge.estimators.core.arithmetic.reals import with_real_literals
 from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.model import Model
+from cellgauge.estimators.core.record import model_hash
 from cellgauge.estimators.core.samples import C_NAMES, SENSORS, STEPS_PER_UNIT, Sensor
 from cellgauge.export import c_state
 from cellgauge.export.c_joiner import Source, joined, read_sources
-from cellgauge.files import check_portable
+from cellgauge.support.files import check_portable
 
 C_TYPES = {"float64": "float", "int16": "int16_t", "int32": "int32_t"}
 # Of the voltage window: a battery whose voltage moved less while the gauge was off is the same one.
@@ -125,13 +124,6 @@ def _environment() -> jinja2.Environment:
     environment.filters["plain"] = lambda text: re.sub(r"[^\w ./*+-]", "_", text)
     environment.filters["prose"] = lambda text: re.sub(r"[^\w ./+,:;()'%±°×-]", "_", text)
     return environment
-
-
-def model_hash(model: Model, *, fixed: bool) -> int:
-    """32 bits of what a saved state depends on. A field added with a default leaves them alone."""
-    numbers = model.model_dump(mode="json", include={"estimator", "feeder"}, exclude_defaults=True)
-    text = json.dumps([model.estimator.kind, fixed, numbers], sort_keys=True)
-    return int(hashlib.sha256(text.encode()).hexdigest()[:8], 16)
 
 
 def c_float(value: float) -> str:

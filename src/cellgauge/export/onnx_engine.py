@@ -9,7 +9,7 @@ import onnx
 
 from cellgauge.errors import CheckError
 from cellgauge.estimators.core.model import Engine, Model
-from cellgauge.files import read_bytes
+from cellgauge.support.files import read_bytes
 
 
 def write_onnx(model: Model, path: Path) -> None:

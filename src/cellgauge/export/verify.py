@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cellgauge import terminal
-from cellgauge.arrays import Floats, Ints
 from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.core.kernel import Output
 from cellgauge.estimators.core.model import Engine, Model
 from cellgauge.export.c_engine import NO_COMPILER, c_engine, find_compiler
 from cellgauge.export.replays import Replay, life_of, sweeps
+from cellgauge.support import terminal
+from cellgauge.support.arrays import Floats, Ints
 
 # The C engines have the names of their folders.
 C, C_FIXED = "c", "c-fixed"

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import import_extra
 from cellgauge.fitting.blocks import Blocks
 from cellgauge.fitting.network import decay_rates, unpack
 from cellgauge.fitting.progress import Progress, Settings
 from cellgauge.fitting.scaling import Problem
+from cellgauge.support.arrays import Floats
 
 # A fixed count, not a fixed size: a few hundred rows then get as many steps as 100,000 do.
 BATCHES_PER_EPOCH = 12

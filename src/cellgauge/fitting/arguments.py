@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import InputError, suggestion
 from cellgauge.fitting.restarts import SOLVERS
+from cellgauge.support.arrays import Floats
 
 COUNTS = ("hidden", "max_iter", "restarts", "patience")
 RANGES: dict[str, tuple[str, Callable[[Any], bool]]] = {

@@ -7,10 +7,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cellgauge.arrays import Floats
 from cellgauge.fitting.network import unpack
 from cellgauge.fitting.scaling import Problem
 from cellgauge.fitting.threads import map_blocks
+from cellgauge.support.arrays import Floats
 
 # A block of the Jacobian is written and then read by syrk, so it should stay in the cache.
 BLOCK_BYTES = 1 << 19

@@ -9,11 +9,11 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from cellgauge.arrays import Floats
 from cellgauge.fitting.blocks import Blocks
 from cellgauge.fitting.network import decay_rates
 from cellgauge.fitting.progress import Progress, Settings
 from cellgauge.fitting.scaling import Problem
+from cellgauge.support.arrays import Floats
 
 # Standardised data gives JᵀJ a diagonal near one. Careful first steps saturate no neuron.
 FIRST_DAMPING = 0.1

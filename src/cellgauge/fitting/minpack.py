@@ -7,10 +7,10 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import least_squares
 
-from cellgauge.arrays import Floats
 from cellgauge.fitting.network import decay_rates, forward, jacobian
 from cellgauge.fitting.progress import Progress, Settings
 from cellgauge.fitting.scaling import Problem
+from cellgauge.support.arrays import Floats
 
 # MINPACK counts trial steps, not iterations. This allowance is wide enough never to bind.
 TRIALS_PER_ITERATION = 100

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cellgauge.arrays import Floats
+from cellgauge.support.arrays import Floats
 
 
 def unpack(parameters: Floats, width: int) -> tuple[Floats, Floats, Floats]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from cellgauge.arrays import Floats
 from cellgauge.fitting.blocks import Blocks
+from cellgauge.support.arrays import Floats
 
 
 @dataclass(frozen=True)

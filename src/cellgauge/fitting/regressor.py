@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import CheckError, InputError
 from cellgauge.fitting.arguments import check_arguments, checked_weight, seeded_generator
 from cellgauge.fitting.progress import Progress, Settings
@@ -18,6 +17,7 @@ from cellgauge.fitting.restarts import best_restart
 from cellgauge.fitting.rows import Rows, hold_out, merge_repeats
 from cellgauge.fitting.scaling import Scaling
 from cellgauge.fitting.threads import block_threads
+from cellgauge.support.arrays import Floats
 
 
 class TanhRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]

@@ -7,7 +7,6 @@ from typing import Protocol
 
 import numpy as np
 
-from cellgauge.arrays import Floats
 from cellgauge.fitting.adam import Adam
 from cellgauge.fitting.blocks import Blocks
 from cellgauge.fitting.lm import LevenbergMarquardt
@@ -15,6 +14,7 @@ from cellgauge.fitting.minpack import Minpack
 from cellgauge.fitting.network import initial_parameters
 from cellgauge.fitting.progress import Progress, Settings
 from cellgauge.fitting.scaling import Problem
+from cellgauge.support.arrays import Floats
 
 
 class Solver(Protocol):

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cellgauge.arrays import Floats
+from cellgauge.support.arrays import Floats
 
 MEAN_SHARE, SQUARE_SHARE, COVARIANCE_SHARE = 0.1, 0.01, 0.1
 # The axes are found anew this often, once there are enough gradients to tell them.

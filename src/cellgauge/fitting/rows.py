@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.arrays import Floats, Ints, Mask
+from cellgauge.support.arrays import Floats, Ints, Mask
 
 # 2⁶⁴ over the golden ratio: the usual odd multiplier for spreading bits in a hash.
 HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.fitting.network import unpack
 from cellgauge.fitting.rows import Rows
+from cellgauge.support.arrays import Floats
 
 # A spread this small beside the mean is the rounding of a constant, not a signal.
 CONSTANT_SPREAD = 1e-11

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cellgauge.errors import InputError
-from cellgauge.files import replacing_file
 from cellgauge.logs import table as col
+from cellgauge.support.files import replacing_file
 
 LABELS = {
     col.TIME: "Test Time / s",

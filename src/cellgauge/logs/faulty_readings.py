@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats, Mask
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.layout import Layout
 from cellgauge.logs.columns.temperatures import POWER_ON_C
 from cellgauge.logs.columns.values import BLANK_BYTE, TYPICAL_ROWS
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.time.wall_clock import typical
+from cellgauge.support.arrays import Floats, Mask
 
 # Signed readings that get printed as unsigned: counts per table unit, and bits.
 WRAPS: Mapping[str, tuple[tuple[float, int], ...]] = {

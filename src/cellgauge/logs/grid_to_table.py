@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.batteries import one_battery
@@ -27,6 +26,7 @@ from cellgauge.logs.time.device_clocks import spread_over_ticks
 from cellgauge.logs.time.elapsed import time_columns
 from cellgauge.logs.time.repairs import mended, report_time
 from cellgauge.logs.units import is_count
+from cellgauge.support.arrays import Floats
 
 # Up to this share of blank fields is the odd lost sample, which cleaning deals with.
 FEW_BLANKS_SHARE = 0.05

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.counters import CANDIDATE
@@ -17,6 +16,7 @@ from cellgauge.logs.faulty_readings import without_faults
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.time.wall_clock import typical
 from cellgauge.logs.units import SECONDS_PER_HOUR, Unit, find_unit, units_of
+from cellgauge.support.arrays import Floats
 
 # Fewer rows than this show nothing.
 FEWEST_ROWS = 10

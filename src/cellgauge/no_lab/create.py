@@ -12,12 +12,12 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from cellgauge import __version__, terminal
+from cellgauge import __version__
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.core.model import Model, Provenance
 from cellgauge.estimators.core.samples import Limits
-from cellgauge.estimators.gauge.adaptive.voltage_net import ROOM_C
+from cellgauge.estimators.voltage_model.voltage_net import ROOM_C
 from cellgauge.export import bundle, verify
 from cellgauge.logs.reader import read_log
 from cellgauge.no_lab import report
@@ -28,6 +28,7 @@ from cellgauge.no_lab.settings import settings_of
 from cellgauge.no_lab.simulated import simulated_cycle
 from cellgauge.no_lab.typical import PLAUSIBLE, family_of, source_cells, typical
 from cellgauge.schema import parse
+from cellgauge.support import terminal
 
 NAME, PICTURE = "gauge", "logs.png"
 # The C is compared with Python on so many of the logged discharges, too.

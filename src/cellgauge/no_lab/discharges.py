@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import column
 from cellgauge.estimators.core.samples import MAX_GAP_S, column_for
-from cellgauge.estimators.gauge.adaptive import voltage_net
-from cellgauge.estimators.gauge.adaptive.voltage_net import (
+from cellgauge.estimators.readout.windows import UPDATE_S
+from cellgauge.estimators.voltage_model import voltage_net
+from cellgauge.estimators.voltage_model.voltage_net import (
     CURRENT,
     FLATTENED,
     HYSTERESIS,
@@ -22,8 +22,8 @@ from cellgauge.estimators.gauge.adaptive.voltage_net import (
     TERMS,
     flattened,
 )
-from cellgauge.estimators.gauge.windows import UPDATE_S
 from cellgauge.logs import table as col
+from cellgauge.support.arrays import Floats
 
 # A row ends when it has moved this many points, or has lasted this long.
 ROW_PERCENT, LONGEST_ROW_S = 0.1, 120.0

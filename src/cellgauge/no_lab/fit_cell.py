@@ -8,11 +8,11 @@ from itertools import islice
 
 import numpy as np
 
-from cellgauge.arrays import Floats
-from cellgauge.estimators.gauge.adaptive.voltage_net import CURRENT, HYSTERESIS, MINUTE_LAG
+from cellgauge.estimators.voltage_model.voltage_net import CURRENT, HYSTERESIS, MINUTE_LAG
 from cellgauge.fitting.lm import Descent
 from cellgauge.no_lab import traits as tr
 from cellgauge.no_lab.discharges import Discharge
+from cellgauge.support.arrays import Floats
 
 # An ordinary error of the fitted model: of the top voltage, of the drop under load, and in points.
 ERROR_SHARE, ERROR_LOAD_SHARE, ERROR_PERCENT = 0.001, 0.04, 0.3

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from cellgauge.arrays import Floats
+from cellgauge.estimators.adaptive.adaptive import Adaptive
 from cellgauge.estimators.cell.cell_model import Capacity, CellModel
 from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.core.samples import MAX_READING, Sensor
-from cellgauge.estimators.gauge.adaptive.adaptive import Adaptive
-from cellgauge.estimators.gauge.adaptive.voltage_net import (
+from cellgauge.estimators.readout.battery import DisplayAndForecast
+from cellgauge.estimators.sensorless.sensorless import Sensorless
+from cellgauge.estimators.voltage_model.voltage_net import (
     BENDS,
     COLD_DROP_SHARE,
     DROP_SHARE,
@@ -24,14 +25,13 @@ from cellgauge.estimators.gauge.adaptive.voltage_net import (
     ROOM_C,
     VoltageNet,
 )
-from cellgauge.estimators.gauge.readout.battery import DisplayAndForecast
-from cellgauge.estimators.gauge.sensorless.sensorless import Sensorless
 from cellgauge.no_lab import traits as tr
 from cellgauge.no_lab.data_sheet import DataSheet
 from cellgauge.no_lab.fit_cell import Belief
 from cellgauge.no_lab.settings import NoCurrent, WithCurrent
 from cellgauge.no_lab.typical import SourceCell, slopes_v, typical
 from cellgauge.schema.records import R
+from cellgauge.support.arrays import Floats
 
 # The sources were mostly measured within these. The flag is raised this share of a range beyond.
 KNOWN_TEMPERATURES_C, KNOWN_C_RATE, KNOWN_MARGIN = (0.0, 50.0), 3.0, 0.05

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cellgauge.dataset.runs import column
 from cellgauge.errors import InputError
-from cellgauge.estimators.gauge.adaptive.voltage_net import HYSTERESIS
+from cellgauge.estimators.voltage_model.voltage_net import HYSTERESIS
 from cellgauge.logs import table as col
 from cellgauge.no_lab import traits as tr
 from cellgauge.no_lab.chemistries import CHEMISTRIES

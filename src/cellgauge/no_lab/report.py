@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cellgauge.estimators.core.model import Expectations
-from cellgauge.estimators.gauge.adaptive.voltage_net import (
+from cellgauge.estimators.voltage_model.voltage_net import (
     HYSTERESIS,
     MINUTE_LAG,
     ROOM_C,

@@ -10,9 +10,9 @@ from importlib import resources
 
 from pydantic import TypeAdapter
 
-from cellgauge.estimators.gauge.adaptive.noise import Tolerances
-from cellgauge.estimators.gauge.adaptive.wide import WideTolerances
-from cellgauge.estimators.gauge.sensorless.sensorless import SensorlessTolerances
+from cellgauge.estimators.adaptive.noise import Tolerances
+from cellgauge.estimators.adaptive.wide import WideTolerances
+from cellgauge.estimators.sensorless.sensorless import SensorlessTolerances
 from cellgauge.no_lab.typical import Variety
 from cellgauge.schema import Record
 

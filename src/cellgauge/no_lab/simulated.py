@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.logs import table as col
 from cellgauge.no_lab import traits as tr
 from cellgauge.no_lab.data_sheet import DataSheet
 from cellgauge.no_lab.discharges import Discharge
+from cellgauge.support.arrays import Floats
 
 STEP_S = 30.0
 # Long enough for any lag. It also spreads the weeks of a verification over few cycles.

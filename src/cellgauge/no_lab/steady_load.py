@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import column
 from cellgauge.estimators.core.samples import MAX_GAP_S
 from cellgauge.logs import table as col
 from cellgauge.no_lab import traits as tr
 from cellgauge.no_lab.discharges import Discharge, discharges_of
 from cellgauge.no_lab.fit_cell import read_percent
+from cellgauge.support.arrays import Floats
 
 # Of the voltage. A smaller fall may be a cell that only relaxes after its charge.
 LEAST_FALL_SHARE = 0.025

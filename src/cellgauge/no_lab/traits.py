@@ -12,9 +12,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from cellgauge.arrays import Floats
 from cellgauge.estimators.cell.ocv import Ocv
-from cellgauge.estimators.gauge.adaptive.voltage_net import (
+from cellgauge.estimators.voltage_model.voltage_net import (
     CHILL_SPAN_C,
     NEAR_EMPTY_PERCENT,
     ROOM_C,
@@ -24,6 +23,7 @@ from cellgauge.estimators.gauge.adaptive.voltage_net import (
     VoltageNet,
 )
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Floats
 
 KNOTS_PERCENT = np.array([0, 1, 2, 3.5, 5, 7.5, 10, 13, 16, *range(20, 91, 5), 94, 97, 99, 100.0])
 # The places in a vector of traits. The capacity is a logarithm, over the rated one.

@@ -9,14 +9,14 @@ from importlib import resources
 import numpy as np
 from pydantic import TypeAdapter
 
-from cellgauge.arrays import Floats
-from cellgauge.estimators.gauge.adaptive.voltage_net import HYSTERESIS, TERMS
+from cellgauge.estimators.voltage_model.voltage_net import HYSTERESIS, TERMS
 from cellgauge.no_lab import traits as tr
 from cellgauge.no_lab.chemistries import CHEMISTRIES, RATED_TOP_V, Chemistry
 from cellgauge.no_lab.data_sheet import DataSheet
 from cellgauge.no_lab.fit_cell import Belief
 from cellgauge.no_lab.traits import KNOTS_PERCENT, Traits
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Floats
 
 FILE = "typical_cells.json"
 # The top of a curve is continued at its mean slope over so many points.

@@ -18,7 +18,7 @@ from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from cellgauge.errors import InputError
-from cellgauge.files import explaining_json, read_bytes
+from cellgauge.support.files import explaining_json, read_bytes
 
 # YAML is written by hand and parsed slowly. The JSON limits leave room for a model with the
 # loss curves of the longest training allowed.

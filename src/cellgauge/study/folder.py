@@ -10,9 +10,9 @@ from typing import Any
 from cellgauge.errors import InputError, suggestion
 from cellgauge.estimators.cell.cell_model import CellModel
 from cellgauge.estimators.core.model import Model, load_model
-from cellgauge.files import read_json
 from cellgauge.schema import parse
 from cellgauge.study.params import Params, load_params
+from cellgauge.support.files import read_json
 
 RUN_AGAIN = "Run the study again."
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from cellgauge import terminal
 from cellgauge.errors import located
 from cellgauge.estimators.cell import identify as fitting
 from cellgauge.estimators.cell.cell_model import CellModel
 from cellgauge.evaluation.voltage_fit import Modelled, plot_fit, uncovered, voltage_errors
-from cellgauge.files import write_json
 from cellgauge.study.folder import Study
 from cellgauge.study.store import training_of
+from cellgauge.support import terminal
+from cellgauge.support.files import write_json
 
 
 def identify(study: Study) -> None:

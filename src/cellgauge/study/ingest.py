@@ -13,15 +13,15 @@ from typing import NoReturn
 
 import pandas as pd
 
-from cellgauge import terminal
 from cellgauge.errors import InputError
-from cellgauge.files import in_order, read_bytes, sha256_of
 from cellgauge.logs.reader import read_file
 from cellgauge.logs.time.join_files import join_readings
-from cellgauge.parallel import mapped
 from cellgauge.study.folder import Study
 from cellgauge.study.params import LogFiles
 from cellgauge.study.store import Facts, save_tables
+from cellgauge.support import terminal
+from cellgauge.support.files import in_order, read_bytes, sha256_of
+from cellgauge.support.parallel import mapped
 
 # Reading this much takes longer than starting a process for each core.
 MUCH_BYTES = 20 * 2**20

@@ -5,12 +5,12 @@ from __future__ import annotations
 import shutil
 from pathlib import Path
 
-from cellgauge import terminal
 from cellgauge.errors import InputError
 from cellgauge.export.bundle import foreign_files, read_manifest
-from cellgauge.files import read_json
 from cellgauge.study.folder import Study
 from cellgauge.study.lock import locked
+from cellgauge.support import terminal
+from cellgauge.support.files import read_json
 
 
 def leftovers(study: Study) -> list[Path]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from cellgauge.errors import InputError
-from cellgauge.files import tidy
+from cellgauge.support.files import tidy
 
 LOCK = ".cellgauge.lock"
 WRITTEN_FOLDERS = (".", "data", "models", "export", "reports", "reports/search")

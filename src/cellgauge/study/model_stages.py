@@ -12,7 +12,6 @@ from typing import Any
 
 import pandas as pd
 
-from cellgauge import terminal
 from cellgauge.dataset.pearson import Choice
 from cellgauge.dataset.runs import SPLIT, SPLIT_NAMES, TEST, TRAIN, VALIDATION
 from cellgauge.dataset.scenarios import SCENARIOS, cases
@@ -20,9 +19,10 @@ from cellgauge.errors import InputError, located
 from cellgauge.estimators.network.examples import PHASES, Examples, candidates
 from cellgauge.estimators.training.fit_model import train_model
 from cellgauge.estimators.training.settings import Training
-from cellgauge.files import replacing_file, replacing_folder, write_json
 from cellgauge.study.folder import Study, made_by
 from cellgauge.study.store import prepared_runs, training_of
+from cellgauge.support import terminal
+from cellgauge.support.files import replacing_file, replacing_folder, write_json
 
 HELD_OUT = (VALIDATION, TEST)
 

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 
-from cellgauge import terminal
 from cellgauge.errors import InputError, suggestion
-from cellgauge.files import check_portable, write_text
-from cellgauge.source_hash import source_hash
 from cellgauge.study.folder import Study
 from cellgauge.study.lock import locked
 from cellgauge.study.time_left import TimeLeft
-from cellgauge.workers import on_local_cores
+from cellgauge.support import terminal
+from cellgauge.support.files import check_portable, write_text
+from cellgauge.support.source_hash import source_hash
+from cellgauge.support.workers import on_local_cores
 
 # Stage → the module that has a function of that name.
 STAGES = {

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-from cellgauge import terminal
 from cellgauge.dataset.cleaning import clean
 from cellgauge.dataset.labels import label
 from cellgauge.dataset.phases import phase_of
@@ -18,6 +17,7 @@ from cellgauge.logs.table import CURRENT
 from cellgauge.study.folder import Study
 from cellgauge.study.params import Params
 from cellgauge.study.store import Facts, load_tables, save_tables
+from cellgauge.support import terminal
 
 
 def prepare(study: Study) -> None:

@@ -22,9 +22,9 @@ from cellgauge.evaluation.robustness import scenario_errors
 from cellgauge.evaluation.scoring import predict_runs
 from cellgauge.export.bundle import read_manifest
 from cellgauge.export.verify import ENGINE_NAMES, C
-from cellgauge.files import read_bytes, write_text
 from cellgauge.study.folder import Study, json_made_by, made_by
 from cellgauge.study.store import load_index, prepared_runs
+from cellgauge.support.files import read_bytes, write_text
 
 SIZED_ON = "cortex-m4f"
 TEST_TABLES = ("scenarios", "lives", "display", "time_to_empty", "time_to_full")

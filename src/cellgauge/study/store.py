@@ -14,8 +14,8 @@ from cellgauge.errors import InputError
 from cellgauge.estimators.cell.cell_model import CellModel
 from cellgauge.estimators.core.samples import Limits
 from cellgauge.estimators.training.settings import Training
-from cellgauge.files import replacing_folder, sha256_of, write_json
 from cellgauge.study.folder import Study, json_made_by, made_by
+from cellgauge.support.files import replacing_folder, sha256_of, write_json
 
 INDEX = "index.json"
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import os
 
-from cellgauge import terminal
 from cellgauge.evaluation.recommendation import lives_rmse, validation_errors
 from cellgauge.export.bundle import read_manifest
 from cellgauge.study.folder import Study, json_made_by
 from cellgauge.study.leftovers import warn_of_leftovers
+from cellgauge.support import terminal
 
 TEST_COLUMNS = {"MAE": "mae", "RMSE": "rmse", "max": "max_error"}
 SHOWN_SCENARIOS = ("full", "midway", "harsh", "charge")

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from cellgauge import terminal
+from cellgauge.support import terminal
 
 # Rough seconds on the sample with two cores. A larger study stretches them all, as its first show.
 STAGE_S = {"ingest": 1, "prepare": 1, "features": 1, "identify": 6, "report": 6, "track": 8}

@@ -13,14 +13,14 @@ from circuits import CELL, drive, simulate, true_model
 from cellgauge import CheckError
 from cellgauge.estimators.cell.cell_model import Capacity
 from cellgauge.estimators.cell.full_charge import FullCharge
+from cellgauge.estimators.compact.fusion.filtering import Noise
+from cellgauge.estimators.compact.fusion.fusion import Service
+from cellgauge.estimators.compact.fusion.trust_net import TrustNet
+from cellgauge.estimators.compact.gauge import Gauge
+from cellgauge.estimators.compact.voltage_gauge import VoltageGauge
 from cellgauge.estimators.core.arithmetic import TABLES_H
 from cellgauge.estimators.core.kernel import SOC_OUTPUT
 from cellgauge.estimators.core.samples import SENSORS
-from cellgauge.estimators.gauge.fusion.filtering import Noise
-from cellgauge.estimators.gauge.fusion.fusion import Service
-from cellgauge.estimators.gauge.fusion.trust_net import TrustNet
-from cellgauge.estimators.gauge.gauge import Gauge
-from cellgauge.estimators.gauge.voltage_gauge import VoltageGauge
 from cellgauge.export import bundle, c_source, verify
 from cellgauge.export.c_engine import c_engine, find_compiler
 from cellgauge.export.replays import replays_of

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
 
-from cellgauge.estimators.gauge.fusion import filter_pass as fp
+from cellgauge.estimators.compact.fusion import filter_pass as fp
 
 ROWS = 30
 VARIANCES = np.array([4.0, 1e-3, 0.5, 0.2, 1e-3])

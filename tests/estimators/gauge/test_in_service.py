@@ -11,9 +11,9 @@ from builders import needs_compiler
 from circuits import CELL
 
 from cellgauge import InputError
+from cellgauge.estimators.adaptive import adaptive_onnx
 from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.core.samples import readings_of
-from cellgauge.estimators.gauge.adaptive import adaptive_onnx
 from cellgauge.export import bundle
 from cellgauge.export.c_engine import find_compiler
 from cellgauge.export.c_source import write_c

@@ -15,7 +15,6 @@ import pytest
 from builders import PARAMS, run_cli, snapshot, write_study
 from ruamel.yaml import YAML
 
-from cellgauge import parallel
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.model import load_model
 from cellgauge.export.c_source import write_c
@@ -26,6 +25,7 @@ from cellgauge.study.search import jobs, results, space
 from cellgauge.study.search.folds import make_folds
 from cellgauge.study.store import training_of
 from cellgauge.study.tracking.client import client_for
+from cellgauge.support import parallel
 
 pytest.importorskip("elftools")
 pytest.importorskip("unicorn")

@@ -17,10 +17,10 @@ from builders import run_cli
 from compatibility.frozen import FIXTURES, MODEL_FILES
 
 import cellgauge
-from cellgauge.files import write_json
 from cellgauge.study.pyfunc import log_model
 from cellgauge.study.tracking.client import PARENT, client_for, experiment_id
 from cellgauge.study.tracking.comparison import save_view
+from cellgauge.support.files import write_json
 
 WITHOUT_CELLGAUGE = """
 import builtins, json, os, sys

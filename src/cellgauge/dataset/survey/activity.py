@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.anchors import RELAXED_SHARE
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.charge import LONG_GAP_S, net_charge_ah
 from cellgauge.dataset.runs import column
 from cellgauge.logs import table as col
+from cellgauge.support.arrays import Floats
 
 Activity = Literal["rest", "charge", "slow", "pulses", "steady", "cycling", "dynamic"]
 

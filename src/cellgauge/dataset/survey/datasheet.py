@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.anchors import LEAST_CHARGE_S
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.cell_voltages import bounding_voltages_v
 from cellgauge.dataset.runs import column
 from cellgauge.logs import table as col
+from cellgauge.support.arrays import Floats
 
 # Of the voltage: how steadily a charger holds it, and how closely cut-offs repeat.
 HELD_SHARE = 0.004

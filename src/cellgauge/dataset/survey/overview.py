@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.signal import find_peaks
 
-from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset.charge import LONG_GAP_S, gaps
 from cellgauge.dataset.runs import column, has_values
 from cellgauge.logs import table as col
 from cellgauge.logs.units import SECONDS_PER_HOUR
+from cellgauge.support.arrays import Floats, Mask
 
 # Of the log's span of charge: a smaller turn is a pulse or braking, not a half cycle.
 LEAST_SWING_SHARE = 0.2

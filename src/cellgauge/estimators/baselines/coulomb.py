@@ -14,7 +14,7 @@ from cellgauge.estimators.core.kernel import Kernel, move_soc
 from cellgauge.estimators.core.samples import Sample, Sensor
 from cellgauge.estimators.core.state import FRESH, RUNNING, SOC_REMAINDER, State, float_state
 from cellgauge.estimators.training.settings import Fit, Settings, Training
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 STATE = float_state("coulomb", SOC_REMAINDER, CHARGING_MS)
 

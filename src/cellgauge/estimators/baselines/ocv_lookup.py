@@ -10,7 +10,7 @@ from cellgauge.estimators.core.kernel import Kernel
 from cellgauge.estimators.core.samples import Sample, Sensor
 from cellgauge.estimators.core.state import RUNNING, State, float_state
 from cellgauge.estimators.training.settings import Fit, Settings, Training
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 
 class Constants(NamedTuple):

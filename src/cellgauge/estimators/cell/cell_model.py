@@ -7,12 +7,12 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from cellgauge.arrays import Floats
 from cellgauge.estimators.cell.ocv import BISECTIONS, Ocv, OcvCurve, Rising, ocv_v, place
 from cellgauge.estimators.core.kernel import rise, table
 from cellgauge.estimators.core.samples import Samples, Sensor
-from cellgauge.jit import jit
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Floats
+from cellgauge.support.jit import jit
 
 # A fitted resistance can be zero, and is divided by.
 LEAST_OHM = 1e-6

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import linalg, optimize
 from threadpoolctl import threadpool_limits
 
-from cellgauge.arrays import Floats, Ints
-from cellgauge.jit import jit
+from cellgauge.support.arrays import Floats, Ints
+from cellgauge.support.jit import jit
 
 # A slower pair cannot be told from the OCV, and would take a filter too long to find.
 TIME_CONSTANT_RANGE_S = (0.5, 400.0)

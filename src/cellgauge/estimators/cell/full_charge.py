@@ -10,8 +10,8 @@ from cellgauge.dataset import anchors
 from cellgauge.dataset.cell import Cell
 from cellgauge.estimators.core.samples import Sample, between_steps
 from cellgauge.estimators.core.state import Slot, State
-from cellgauge.jit import jit
 from cellgauge.schema import Record
+from cellgauge.support.jit import jit
 
 # Whole milliseconds, which float32 holds exactly.
 CHARGING_MS = Slot("charging_ms", "ms", "how long the present charge has lasted")

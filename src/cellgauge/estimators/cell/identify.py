@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import ONE_TEMPERATURE_C, TRAIN, Role, Run, has_labels
 from cellgauge.dataset.survey.capacity import discharges, efficiency, labelled_capacity_ah
 from cellgauge.dataset.survey.coverage import are_steady_discharges
@@ -19,6 +18,7 @@ from cellgauge.estimators.cell.ocv import Ocv
 from cellgauge.estimators.core.samples import Samples
 from cellgauge.estimators.core.training_runs import Series, TrainingRuns
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Floats
 
 # Close together at both ends, where the curve is steep.
 OCV_KNOTS_PERCENT = (0, 2, 5, 8, 12, 16, *range(20, 95, 5), 94, 97, 99, 100)

@@ -7,11 +7,11 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from cellgauge.arrays import Floats
 from cellgauge.estimators.core.estimator import Bounded
 from cellgauge.estimators.core.kernel import clamp, table
-from cellgauge.jit import jit
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Floats
+from cellgauge.support.jit import jit
 
 # Halving 0 to 100 this often leaves less than a ten-thousandth of a point.
 BISECTIONS = 20

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import CheckError
 from cellgauge.estimators.cell.ocv import Ocv
 from cellgauge.estimators.core.arithmetic.integers import RATIO_MOST, Table, whole_table
+from cellgauge.support.arrays import Floats
 
 WHOLE_SHARE = 2**24
 END = -1

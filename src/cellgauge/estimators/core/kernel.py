@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from cellgauge.arrays import Floats, Ints
 from cellgauge.estimators.core.samples import Samples
 from cellgauge.estimators.core.state import GIVEN, State, StateTable
-from cellgauge.jit import jit
+from cellgauge.support.arrays import Floats, Ints
+from cellgauge.support.jit import jit
 
 
 @dataclass(frozen=True)

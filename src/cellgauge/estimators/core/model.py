@@ -15,7 +15,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
-from cellgauge.arrays import Floats, Mask
 from cellgauge.dataset.cell import Cell
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.estimator import Bounded, Estimator
@@ -31,9 +30,10 @@ from cellgauge.estimators.core.samples import (
     readings_of,
     samples_of,
 )
-from cellgauge.files import write_json
 from cellgauge.logs.table import TIME
 from cellgauge.schema import Record, parse, read_strict_json, refuse_newer
+from cellgauge.support.arrays import Floats, Mask
+from cellgauge.support.files import write_json
 
 FORMAT_VERSION = 1
 # A bundle's header takes the model's name, and must not hide one of these from the compiler.

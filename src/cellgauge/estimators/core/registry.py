@@ -10,10 +10,10 @@ from cellgauge.errors import suggestion
 
 # Each has a module `<folder>/<kind>.py`, which defines the classes `<Kind>` and `<Kind>Settings`.
 KINDS = {
-    "adaptive": "gauge.adaptive",
-    "sensorless": "gauge.sensorless",
-    "gauge": "gauge",
-    "voltage_gauge": "gauge",
+    "adaptive": "adaptive",
+    "sensorless": "sensorless",
+    "gauge": "compact",
+    "voltage_gauge": "compact",
     "network": "network",
     "ocv_lookup": "baselines",
     "coulomb": "baselines",

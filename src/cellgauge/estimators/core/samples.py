@@ -13,13 +13,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from cellgauge.arrays import Floats, Ints, Mask
 from cellgauge.dataset.cell import MOST_IN_SERIES, Cell
 from cellgauge.dataset.cell_voltages import logged_cells
 from cellgauge.errors import InputError
-from cellgauge.jit import jit
 from cellgauge.logs import table as col
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Floats, Ints, Mask
+from cellgauge.support.jit import jit
 
 Sensor = Literal["voltage_v", "current_a", "temperature_c"]
 SENSORS: tuple[Sensor, ...] = ("voltage_v", "current_a", "temperature_c")

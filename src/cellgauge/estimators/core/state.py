@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,15 @@ class Slot:
             yield replace(word, kept=kept, unsaved=(), since=max(self.since, word.since))
 
 
+class OldWord(NamedTuple):
+    """A word of a released record that is laid out unlike today's state."""
+
+    path: str
+    """As `StateTable.paths` gives it. The word is dropped if the state has no such path."""
+    unit: float = 0.0
+    """For a whole number that is now a real: what one of its steps is worth."""
+
+
 @dataclass(frozen=True)
 class StateTable:
     """C knows it as `cg_<name>_state`, and by the names of the tables that it `extends`."""
@@ -53,6 +62,8 @@ class StateTable:
     name: str
     slots: tuple[Slot, ...]
     extends: tuple[str, ...] = ()
+    first_record: tuple[OldWord, ...] = ()
+    """Version 1 of the record, if that is not simply the first of today's slots."""
 
     def plus(self, name: str, *slots: Slot) -> StateTable:
         """With more slots at its end. Code for this table also runs on that one."""
@@ -77,6 +88,15 @@ class StateTable:
     @cache  # noqa: B019 (as `dtype`)
     def _words(self) -> tuple[Slot, ...]:
         return tuple(word for slot in self.slots for word in slot.words())
+
+    def paths(self) -> list[str]:
+        """For each word, where it is in the state: `mean_v[2]`, or `filter.age_s`."""
+        return [
+            slot.name + index + inner
+            for slot in self.slots
+            for index in ([""] if slot.count is None else [f"[{n}]" for n in range(slot.count)])
+            for inner in ([f".{path}" for path in slot.of.paths()] if slot.of else [""])
+        ]
 
     def fresh(self) -> State:
         return np.zeros(1, self.dtype())[0]

@@ -6,7 +6,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
-from cellgauge.arrays import Floats, Ints
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import PHASE, SOC, SPLIT, Run
 from cellgauge.errors import located
@@ -20,6 +19,7 @@ from cellgauge.estimators.core.samples import (
     readings_of,
     samples_of,
 )
+from cellgauge.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

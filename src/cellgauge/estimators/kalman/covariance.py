@@ -7,7 +7,7 @@ lies above U's diagonal of ones.
 from __future__ import annotations
 
 from cellgauge.estimators.core.state import Slot, State, StateTable
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 FACTORS = StateTable(
     "covariance",

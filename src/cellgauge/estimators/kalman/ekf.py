@@ -23,8 +23,8 @@ from cellgauge.estimators.kalman import covariance
 from cellgauge.estimators.kalman.tuning_runs import with_resistance_in_doubt
 from cellgauge.estimators.training.settings import Fit, Settings, Training
 from cellgauge.estimators.training.tuning import Knob, tune
-from cellgauge.jit import jit
 from cellgauge.schema import Record
+from cellgauge.support.jit import jit
 
 STATE = float_state(
     "ekf",

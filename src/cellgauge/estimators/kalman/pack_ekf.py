@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple, Protocol
 
 from pydantic import Field
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.cell import MOST_IN_SERIES
 from cellgauge.estimators.cell.cell_model import soc_under_load
 from cellgauge.estimators.cell.identify import Identify
@@ -17,7 +16,8 @@ from cellgauge.estimators.core.state import FRESH, GIVEN, RUNNING, Slot, State, 
 from cellgauge.estimators.kalman import ekf
 from cellgauge.estimators.kalman.pack_cells import cell_training
 from cellgauge.estimators.training.settings import Fit, Settings, Training
-from cellgauge.jit import jit
+from cellgauge.support.arrays import Floats
+from cellgauge.support.jit import jit
 
 STATE = float_state(
     "pack_ekf",

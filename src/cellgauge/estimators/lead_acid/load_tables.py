@@ -9,11 +9,11 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from cellgauge.arrays import Floats
 from cellgauge.estimators.core.kernel import clamp, table
 from cellgauge.estimators.core.samples import MAX_READING, between_steps
-from cellgauge.jit import jit
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Floats
+from cellgauge.support.jit import jit
 
 # All their segments can still be indexed by a 16-bit int.
 MOST_LOADS, MOST_SEGMENTS = 256, 64

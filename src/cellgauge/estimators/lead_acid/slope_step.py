@@ -9,7 +9,7 @@ from cellgauge.estimators.core.kernel import accumulate_within, clamp
 from cellgauge.estimators.core.samples import Sample
 from cellgauge.estimators.core.state import FRESH, GIVEN, RUNNING, Slot, State, float_state
 from cellgauge.estimators.lead_acid.load_tables import Tables, nearest_load, share_left
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 # A load that has lasted this long is no glitch, and the minutes are scaled to it.
 NEW_LOAD_MS = 30_000.0

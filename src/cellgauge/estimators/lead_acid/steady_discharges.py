@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.anchors import AT_LIMIT_SHARE
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import ONE_TEMPERATURE_C, TRAIN
@@ -15,6 +14,7 @@ from cellgauge.errors import InputError
 from cellgauge.estimators.core.training_runs import Series
 from cellgauge.estimators.lead_acid.load_tables import LEAST_SEGMENT_V, LoadTable
 from cellgauge.estimators.training.settings import Training
+from cellgauge.support.arrays import Floats
 
 # Tables hold for the temperature of data sheets, and corrections start from it.
 REFERENCE_C = 25.0

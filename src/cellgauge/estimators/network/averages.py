@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellgauge.arrays import Floats
 from cellgauge.estimators.core.features import SOURCES, parse_name
 from cellgauge.estimators.core.kernel import rise, table
 from cellgauge.estimators.core.samples import Sample, Samples
 from cellgauge.estimators.core.state import Slot, State, StateTable, float_state
-from cellgauge.jit import jit
+from cellgauge.support.arrays import Floats
+from cellgauge.support.jit import jit
 
 CURRENT_SOURCE = SOURCES.index("current_a")
 

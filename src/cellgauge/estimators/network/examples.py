@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats, Ints, Mask
 from cellgauge.dataset.pearson import Choice, correlations, select
 from cellgauge.dataset.phases import CHARGE, DISCHARGE
 from cellgauge.dataset.runs import TRAIN
@@ -16,6 +15,7 @@ from cellgauge.errors import InputError
 from cellgauge.estimators.core.features import FEEDER, needs_feeder, sensors_of
 from cellgauge.estimators.network.averages import inputs_of
 from cellgauge.estimators.training.settings import Training
+from cellgauge.support.arrays import Floats, Ints, Mask
 
 # The rows that a network can be trained on, by its name.
 PHASES = {"all": None, "charge": CHARGE, "discharge": DISCHARGE}

@@ -6,7 +6,6 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import TRAIN
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.estimator import Estimator
@@ -24,7 +23,8 @@ from cellgauge.estimators.network.averages import Averages, update
 from cellgauge.estimators.network.examples import Examples, candidates
 from cellgauge.estimators.network.tanh_net import Layers, TanhNet, TanhSettings, evaluate
 from cellgauge.estimators.training.settings import AnySettings, Fit, Settings, Training
-from cellgauge.jit import jit
+from cellgauge.support.arrays import Floats
+from cellgauge.support.jit import jit
 
 # Fewer rows than this say nothing about a whole phase.
 MIN_ROWS = 20

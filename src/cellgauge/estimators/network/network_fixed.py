@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import CheckError
 from cellgauge.estimators.core.arithmetic.integers import INT32_MAX, Table, whole, whole_table
 from cellgauge.estimators.core.features import FEEDER, SOURCES, parse_name
@@ -18,6 +17,7 @@ from cellgauge.estimators.core.samples import SENSORS, Limits
 from cellgauge.estimators.core.state import Slot, StateTable, fixed_state
 from cellgauge.estimators.network.network import Network
 from cellgauge.estimators.network.tanh_net import TanhNet
+from cellgauge.support.arrays import Floats
 
 STEPS_PER_UNIT = dict(zip(SOURCES, (1e6, 1e6, 256e3, 2.0**16), strict=True))
 # Biases, activations and output weights count in this part of one.

@@ -13,7 +13,6 @@ import numpy as np
 import onnx
 from onnx import helper
 
-from cellgauge.arrays import Floats
 from cellgauge.estimators.core.features import SOURCES
 from cellgauge.estimators.core.model import Engine, Model
 from cellgauge.estimators.core.onnx_graph import Graph, session_of
@@ -21,6 +20,7 @@ from cellgauge.estimators.core.samples import Readings
 from cellgauge.estimators.network.averages import CURRENT_SOURCE
 from cellgauge.estimators.network.network import Constants, Network
 from cellgauge.estimators.network.tanh_net import Layers
+from cellgauge.support.arrays import Floats
 
 UNITS = {
     "elapsed_s": "s since the previous sample",

@@ -9,15 +9,15 @@ from typing import Annotated, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from cellgauge.arrays import Floats
 from cellgauge.dataset.runs import TRAIN, VALIDATION
 from cellgauge.estimators.core.features import InputNames
 from cellgauge.estimators.core.kernel import table
 from cellgauge.estimators.core.state import State
 from cellgauge.estimators.network.averages import Averages, value
 from cellgauge.estimators.network.examples import Examples
-from cellgauge.jit import jit
 from cellgauge.schema import Record
+from cellgauge.support.arrays import Floats
+from cellgauge.support.jit import jit
 
 MAX_HIDDEN = 256
 # The least range of an input that can be scaled: less than one step of any reading.

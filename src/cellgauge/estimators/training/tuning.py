@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellgauge.arrays import Floats, Ints
 from cellgauge.dataset.runs import TRAIN, VALIDATION
 from cellgauge.dataset.scenarios import Case, cases
 from cellgauge.errors import InputError, located
@@ -16,6 +15,7 @@ from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.kernel import Kernel
 from cellgauge.estimators.core.samples import Samples, Sensor, readings_of, samples_of
 from cellgauge.estimators.training.settings import Training
+from cellgauge.support.arrays import Floats, Ints
 
 # Per factor of e away from its default, a setting must gain about this share of the error.
 PRIOR_WEIGHT = 0.003

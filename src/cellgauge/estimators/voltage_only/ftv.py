@@ -20,7 +20,7 @@ from cellgauge.estimators.voltage_only.short_term import (
     count,
     smooth,
 )
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 STATE = SHORT_TERM_STATE.plus(
     "ftv", Slot("branch_a", "A", "through the pair's resistor"), Slot("branch_remainder", "A")

@@ -23,7 +23,7 @@ from cellgauge.estimators.voltage_only.short_term import (
     smooth,
     tick,
 )
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 STATE = SHORT_TERM_STATE.plus(
     "intermittent",

@@ -24,7 +24,7 @@ from cellgauge.estimators.voltage_only.short_term import (
     resistance_ohm,
     tick,
 )
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 LONG_TERM_STATE = SHORT_TERM_STATE.plus(
     "long_term",

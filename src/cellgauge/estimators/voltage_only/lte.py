@@ -16,7 +16,7 @@ from cellgauge.estimators.voltage_only.long_term import (
     observe,
     open_window,
 )
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 
 class Constants(NamedTuple):

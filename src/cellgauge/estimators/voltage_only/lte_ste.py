@@ -27,7 +27,7 @@ from cellgauge.estimators.voltage_only.long_term import (
 )
 from cellgauge.estimators.voltage_only.short_term import CRate, Seconds, short_term
 from cellgauge.estimators.voltage_only.ste import SteSettings
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 STATE = LONG_TERM_STATE.plus(
     "lte_ste",

@@ -18,7 +18,7 @@ from cellgauge.estimators.core.samples import Sample, Sensor
 from cellgauge.estimators.core.state import FRESH, RUNNING, SOC_REMAINDER, Slot, State, float_state
 from cellgauge.estimators.training.settings import Fit, Settings, Training
 from cellgauge.estimators.training.tuning import Knob, tune
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 SHORT_TERM_STATE = float_state(
     "short_term",

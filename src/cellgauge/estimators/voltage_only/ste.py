@@ -15,7 +15,7 @@ from cellgauge.estimators.voltage_only.short_term import (
     begin,
     short_term,
 )
-from cellgauge.jit import jit
+from cellgauge.support.jit import jit
 
 
 class Constants(NamedTuple):

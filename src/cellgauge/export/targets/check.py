@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from cellgauge import terminal
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.model import Model, load_model
 from cellgauge.export.bundle import MANIFEST, MODEL, read_manifest, stored_replays
@@ -16,7 +15,8 @@ from cellgauge.export.replays import Replay, replays_of, sweeps
 from cellgauge.export.targets.footprint import Footprint, measure
 from cellgauge.export.targets.toolchain import find_toolchain, target_named
 from cellgauge.export.verify import C_FIXED, C
-from cellgauge.files import write_json
+from cellgauge.support import terminal
+from cellgauge.support.files import write_json
 
 # Soft float takes about a millisecond a step in the emulator, so this keeps a check to seconds.
 MAX_SAMPLES = 2000

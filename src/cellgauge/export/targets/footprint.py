@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import CheckError
 from cellgauge.estimators.core.model import Model
 from cellgauge.export.replays import READING_NAMES, Replay
 from cellgauge.export.targets.machine import CALLER_START, PAINT, Machine
 from cellgauge.export.targets.toolchain import Toolchain
 from cellgauge.export.verify import compare
+from cellgauge.support.arrays import Floats
 
 SAMPLE, STATE = CALLER_START, CALLER_START + 0x4000
 CELL_VOLTAGES = SAMPLE + 4 * len(READING_NAMES)

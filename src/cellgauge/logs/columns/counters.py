@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats, Mask
 from cellgauge.logs import table as col
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.units import SECONDS_PER_HOUR
+from cellgauge.support.arrays import Floats, Mask
 
 # A counter that loses less than this share of its value was rounded, not reset.
 ROUNDING_SHARE = 0.01

@@ -7,10 +7,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.counters import has_counter_pair
 from cellgauge.logs.units import SECONDS_PER_HOUR
+from cellgauge.support.arrays import Floats
 
 # Discharge comes first, because its words contain those for charge.
 _DIRECTIONS = {

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Mask
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.headers import Header
 from cellgauge.logs.columns.layout import Layout
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import VALUE_START
+from cellgauge.support.arrays import Mask
 
 _SUMMARY = r"(?i)\s*(?:(?:grand )?totals?|sum|summary|average|avg|mean|m(?:in|ax)(?:imum)?)\s*:?\s*"
 # A footer has a row per statistic, and no more than this.

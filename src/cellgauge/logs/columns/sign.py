@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.flow_direction import stated_directions
@@ -19,6 +18,7 @@ from cellgauge.logs.columns.voltage_response import (
     ways_seen,
 )
 from cellgauge.logs.findings import Findings
+from cellgauge.support.arrays import Floats
 
 # A log this short can show nothing, and is too short to build on, so it is only doubted.
 FEWEST_ROWS = 10

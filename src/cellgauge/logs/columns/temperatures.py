@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.values import RawColumn, measured, plugged_in
 from cellgauge.logs.findings import Findings
+from cellgauge.support.arrays import Floats
 
 # Fewer rows than this may all read 0 °C by chance.
 FEWEST_DEAD_ROWS = 10

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.headers import Header
@@ -16,6 +15,7 @@ from cellgauge.logs.columns.vendors import PLAIN, Profile
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import BLANKS, Grid
 from cellgauge.logs.units import UNIT_IN_TEXT, Unit, find_unit, symbols_of, units_of
+from cellgauge.support.arrays import Floats
 
 # By table unit, the size beyond which a column with no unit is as likely in another one: packs
 # stay under 1000 V, few cells take 30 A while many take 30 mA, and none works at 150 °C.

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from cellgauge.arrays import Floats, Ints, Mask
 from cellgauge.logs.columns.values import TYPICAL_ROWS
+from cellgauge.support.arrays import Floats, Ints, Mask
 
 # Of the peak current. Smaller changes move the voltage less than its own drift does.
 LOAD_FRACTION = 0.1

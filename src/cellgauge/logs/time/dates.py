@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cellgauge.arrays import Floats
 from cellgauge.logs.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from cellgauge.support.arrays import Floats
 
 # Enough fields to tell a column's form in spite of a few faulty ones.
 SAMPLE_ROWS = 9

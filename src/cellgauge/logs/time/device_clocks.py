@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from cellgauge.arrays import Floats
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.time.wall_clock import moment_of, typical
 from cellgauge.logs.units import SECONDS_PER_DAY
+from cellgauge.support.arrays import Floats
 
 COUNTER_BITS = (16, 24, 31, 32)
 # A wrap leaves a step like the others, give or take a few lost rows.

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.values import TYPICAL_ROWS, RawColumn, is_whole, measured, numbers
@@ -23,6 +22,7 @@ from cellgauge.logs.time.device_clocks import unwrapped, without_settings
 from cellgauge.logs.time.repairs import without_clock_changes
 from cellgauge.logs.time.wall_clock import DATE_FORM, WallClock, is_serial, read_wall_clock, typical
 from cellgauge.logs.units import SECONDS_PER_DAY, Unit, find_unit, symbols_of, units_of
+from cellgauge.support.arrays import Floats
 
 # Units of time differ by a factor of 60 or more; drift and rounding, by less than this.
 UNIT_TOLERANCE = 3.0

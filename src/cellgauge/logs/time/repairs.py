@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats, Mask
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.counters import step_starts
 from cellgauge.logs.columns.values import TYPICAL_ROWS
@@ -13,6 +12,7 @@ from cellgauge.logs.findings import Findings
 from cellgauge.logs.grid import Grid
 from cellgauge.logs.time.wall_clock import moment_of, typical
 from cellgauge.logs.units import SECONDS_PER_HOUR
+from cellgauge.support.arrays import Floats, Mask
 
 # A wall clock is often rounded to the minute.
 CLOCK_TOLERANCE_S = 120.0

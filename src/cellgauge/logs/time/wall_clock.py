@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
 from cellgauge.logs import table as col
 from cellgauge.logs.columns.values import TYPICAL_ROWS, RawColumn, is_whole, measured, numbers
 from cellgauge.logs.findings import Findings
 from cellgauge.logs.time.dates import date_readings, holds_dates, zones_s
 from cellgauge.logs.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from cellgauge.support.arrays import Floats
 
 # Unix times to 2096, from the eve of 2000, where many clocks start. No test lasts those 30 years.
 UNIX_RANGE_S = (946_598_400.0, 4e9)

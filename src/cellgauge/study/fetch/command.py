@@ -11,13 +11,13 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-from cellgauge import terminal
 from cellgauge.errors import InputError
-from cellgauge.files import replacing_file, sha256_of, tidy
 from cellgauge.logs.containers.bounded_zip import BoundedZip
 from cellgauge.study.fetch.download import download
 from cellgauge.study.fetch.sources import SourceFile, Sources, read_sources
 from cellgauge.study.lock import locked
+from cellgauge.support import terminal
+from cellgauge.support.files import replacing_file, sha256_of, tidy
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

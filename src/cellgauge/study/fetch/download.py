@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pooch
 
-from cellgauge import terminal
 from cellgauge.errors import InputError
-from cellgauge.files import sha256_of
 from cellgauge.study.fetch.sources import SourceFile
+from cellgauge.support import terminal
+from cellgauge.support.files import sha256_of
 
 # The waits between attempts: long enough for a hiccup, short enough to tell soon of no network.
 RETRY_WAITS_S = (1.0, 3.0)

@@ -6,13 +6,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from cellgauge import terminal
-from cellgauge.cache import Cache
 from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.network.network import NetworkSettings
 from cellgauge.export.targets.toolchain import find_toolchain, target_named
-from cellgauge.files import write_json
-from cellgauge.source_hash import source_hash
 from cellgauge.study.folder import Study
 from cellgauge.study.lock import locked
 from cellgauge.study.search import results, sizes, space
@@ -21,6 +17,10 @@ from cellgauge.study.search.jobs import Memory, digest_of
 from cellgauge.study.search.space import Searchable
 from cellgauge.study.search.trials import Bench, Trial, front
 from cellgauge.study.store import training_of
+from cellgauge.support import terminal
+from cellgauge.support.cache import Cache
+from cellgauge.support.files import write_json
+from cellgauge.support.source_hash import source_hash
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from cellgauge.cache import Cache
 from cellgauge.estimators.cell.identify import Identify, identify
 from cellgauge.estimators.training.fit_model import train_model
 from cellgauge.estimators.training.settings import Settings, Training
-from cellgauge.parallel import mapped
 from cellgauge.study.search.folds import CaseErrors, Fold
+from cellgauge.support.cache import Cache
+from cellgauge.support.parallel import mapped
 
 # Fewer rows than this, over all jobs, are fitted before a process has started.
 MANY_ROWS = 100_000

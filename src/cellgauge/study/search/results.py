@@ -10,13 +10,13 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from cellgauge import terminal
 from cellgauge.errors import InputError
-from cellgauge.files import sha256_of
 from cellgauge.study.folder import Study
 from cellgauge.study.search.space import described, entry
 from cellgauge.study.search.trials import Trial
 from cellgauge.study.tracking.client import PARENT, client_for, experiment_id, finished_parent
+from cellgauge.support import terminal
+from cellgauge.support.files import sha256_of
 
 FINGERPRINT = "cellgauge.search"
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from cellgauge.errors import InputError
+from cellgauge.estimators.adaptive.adaptive import Adaptive, AdaptiveSettings
+from cellgauge.estimators.compact.fusion.fusion import Fusion
 from cellgauge.estimators.core.features import FEEDER, parse_name
 from cellgauge.estimators.core.model import Model
-from cellgauge.estimators.gauge.adaptive.adaptive import Adaptive, AdaptiveSettings
-from cellgauge.estimators.gauge.fusion.fusion import Fusion
 from cellgauge.estimators.network.network import Network, NetworkSettings
 from cellgauge.estimators.network.tanh_net import TanhNet
 from cellgauge.estimators.training.settings import Training

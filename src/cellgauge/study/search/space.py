@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from cellgauge.estimators.adaptive.adaptive import AdaptiveSettings
+from cellgauge.estimators.compact.fusion.fusion import Fusion, FusionSettings
 from cellgauge.estimators.core.features import FEEDER
 from cellgauge.estimators.core.model import Model
 from cellgauge.estimators.core.samples import SENSORS, Sensor
-from cellgauge.estimators.gauge.adaptive.adaptive import AdaptiveSettings
-from cellgauge.estimators.gauge.fusion.fusion import Fusion, FusionSettings
 from cellgauge.estimators.network.network import NetworkSettings
 from cellgauge.schema import parse
 

@@ -11,7 +11,6 @@ from pathlib import Path
 import jinja2
 from ruamel.yaml import YAML
 
-from cellgauge import terminal
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.runs import Run, temperature_c
 from cellgauge.dataset.splits import assign
@@ -24,6 +23,7 @@ from cellgauge.study.starter.gather import gather, matching, read_all
 from cellgauge.study.starter.models import models_for
 from cellgauge.study.starter.plan import Known, Plan, make_plan
 from cellgauge.study.starter.project import TEMPLATES, refuse_taken, tell_next, write_project
+from cellgauge.support import terminal
 
 UNUSED = "unused"
 # A gauge gains nothing from faster samples, and training would take ten times as long.

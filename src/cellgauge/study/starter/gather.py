@@ -16,13 +16,13 @@ from cellgauge.dataset.cleaning import Cleaning, clean
 from cellgauge.dataset.runs import has_values
 from cellgauge.dataset.survey.datasheet import rough_cell
 from cellgauge.errors import InputError, located
-from cellgauge.files import in_order, sha256_of
 from cellgauge.logs.containers.bounded_zip import BoundedZip
 from cellgauge.logs.options import ReadOptions
 from cellgauge.logs.reader import read_file
 from cellgauge.logs.table import CURRENT, VOLTAGE
-from cellgauge.parallel import mapped
 from cellgauge.study.ingest import is_hidden, is_much
+from cellgauge.support.files import in_order, sha256_of
+from cellgauge.support.parallel import mapped
 
 # Far more than any test campaign's archive, and less than most disks have free.
 MAX_UNPACKED_BYTES = 50 * 2**30

@@ -6,10 +6,10 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from cellgauge import terminal
 from cellgauge.errors import InputError
-from cellgauge.files import adding_to_folder, write_text
 from cellgauge.study.lock import LOCK
+from cellgauge.support import terminal
+from cellgauge.support.files import adding_to_folder, write_text
 
 TEMPLATES = Path(__file__).parents[1] / "templates"
 # What a study writes, now or when it runs. None of it may be the user's already.

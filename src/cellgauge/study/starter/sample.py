@@ -8,9 +8,9 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from cellgauge import terminal
 from cellgauge.errors import InputError
 from cellgauge.study.starter.project import refuse_taken, tell_next, write_project
+from cellgauge.support import terminal
 
 PACKAGE = Path(__file__).resolve().parents[2]
 # In a wheel, and in a checkout.

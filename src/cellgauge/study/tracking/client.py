@@ -16,7 +16,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from cellgauge.errors import InputError
-from cellgauge.files import replacing_file
+from cellgauge.support.files import replacing_file
 
 NO_TELEMETRY = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true"}
 # By default MLflow tries a dead server for minutes.

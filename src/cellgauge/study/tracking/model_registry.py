@@ -10,14 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from cellgauge import terminal
 from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.core.model import load_model
 from cellgauge.export import bundle
 from cellgauge.export.verify import Verdict
-from cellgauge.files import sha256_of
 from cellgauge.study.pyfunc import DATA
 from cellgauge.study.tracking.client import client_for, require_store
+from cellgauge.support import terminal
+from cellgauge.support.files import sha256_of
 
 ALIAS = "recommended"
 _URI = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>[0-9]+))")

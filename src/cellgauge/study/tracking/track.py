@@ -10,17 +10,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cellgauge import __version__, terminal
+from cellgauge import __version__
 from cellgauge.evaluation.recommendation import lives_rmse, recommend
 from cellgauge.export.bundle import MANIFEST
 from cellgauge.export.targets.check import recorded_figures
-from cellgauge.files import read_bytes, write_json
-from cellgauge.source_hash import source_hash
 from cellgauge.study.folder import Study, json_made_by, made_by
 from cellgauge.study.pyfunc import log_model
 from cellgauge.study.store import data_hash
 from cellgauge.study.tracking.client import PARENT, client_for, experiment_id, finished_parent
 from cellgauge.study.tracking.model_registry import ALIAS, register, registered_name
+from cellgauge.support import terminal
+from cellgauge.support.files import read_bytes, write_json
+from cellgauge.support.source_hash import source_hash
 
 FINGERPRINT = "cellgauge.fingerprint"
 # The longest value that MLflow stores.

@@ -1,0 +1,65 @@
+"""Means of voltage and current between updates, and their slower averages."""
+
+from __future__ import annotations
+
+from cellgauge.estimators.core.samples import Sample
+from cellgauge.estimators.core.state import State
+from cellgauge.support.arrays import Floats
+from cellgauge.support.jit import part
+
+# The network and the filter run this often. Errors last minutes, so more would add nothing.
+UPDATE_S = 10.0
+TIME_CONSTANTS_S = (60.0, 400.0, 2000.0)
+# The places in a slot of means: that since the last update, and an average per time constant.
+OVER_10_S, OVER_60_S, OVER_400_S, OVER_2000_S, WINDOWS = range(5)
+# Past this, the time since power-on no longer matters.
+OLDEST_S = 20_000.0
+# Within what a 32-bit integer holds.
+LONGEST_MS = 2e9
+
+
+@part
+def gather(state: State, sample: Sample) -> float:
+    """Add a sample's time. Returns its share of the means."""
+    elapsed_ms = round(min(1000 * sample.elapsed_s, LONGEST_MS)) if state.has_started else 0
+    state.since_update_ms += elapsed_ms
+    state.counted_s += sample.counted_s if state.has_started else 0.0
+    return float(elapsed_ms / state.since_update_ms) if state.since_update_ms > 0 else 1.0
+
+
+@part
+def is_due(state: State) -> bool:
+    return bool(state.since_update_ms >= 1000 * UPDATE_S or not state.has_started)
+
+
+@part
+def share_of(tick_s: float, age_s: float, time_constant_s: float) -> float:
+    """An average is the plain mean until it is as old as its time constant."""
+    return tick_s / (min(age_s, time_constant_s) + tick_s) if tick_s > 0 else 1.0
+
+
+@part
+def follow(state: State, means: Floats) -> None:
+    """Move the slower of `means` towards the first."""
+    for index, time_constant_s in enumerate(TIME_CONSTANTS_S):
+        share = share_of(state.since_update_ms / 1000, state.uptime_s, time_constant_s)
+        means[1 + index] += share * (means[OVER_10_S] - means[1 + index])
+
+
+@part
+def average(state: State) -> None:
+    follow(state, state.mean_v)
+    follow(state, state.mean_a)
+    state.uptime_s = min(state.uptime_s + state.since_update_ms / 1000, OLDEST_S)
+
+
+@part
+def maturity(state: State, half_s: float) -> float:
+    """From 0 at power-on towards 1, which tells the network how much its averages know."""
+    return float(state.uptime_s / (state.uptime_s + half_s))
+
+
+@part
+def restart(state: State) -> None:
+    state.has_started = 1.0
+    state.since_update_ms = state.counted_s = 0.0

@@ -1,0 +1,1 @@
+"""The model of a cell's voltage and the Kalman filter on it, which two gauges share."""
