@@ -7,7 +7,7 @@ import importlib.util
 from abc import abstractmethod
 from pathlib import Path
 from types import ModuleType
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -23,6 +23,8 @@ class Estimator(Record):
     """Fitted numbers, as the model file holds them."""
 
     kind: str
+    is_translated: ClassVar[bool] = False
+    """Its C, in floats and in integers, and its plain Python are made from its step."""
 
     @abstractmethod
     def sensors(self) -> set[Sensor]:
