@@ -16,12 +16,12 @@ from public_cells import PublicCell, public_cells
 from scipy.interpolate import PchipInterpolator
 
 from cellgauge import no_lab
-from cellgauge.no_lab import traits as tr
+from cellgauge.dataset.chemistries import CHEMISTRIES
+from cellgauge.no_lab import cell_parameters as cp
 from cellgauge.no_lab import typical
-from cellgauge.no_lab.chemistries import CHEMISTRIES
 from cellgauge.no_lab.discharges import discharges_of
 from cellgauge.no_lab.fit_cell import fit_cell
-from cellgauge.no_lab.typical import SourceCell, Variety
+from cellgauge.no_lab.typical import CellSpread, SourceCell
 from cellgauge.support import terminal
 
 # Rough curves to start from, at these SOCs. Their first points define empty.
@@ -32,7 +32,7 @@ GUESSES_V = {
     "lead-acid": (10.5, 10.8, 11.0, 11.3, 11.5, 11.75, 12.3, 12.9, 13.0),
 }
 GUESSED_RESISTANCES = np.array([0.006, 0.004, 0.003, 0.004, 0.005, 0.001])
-VAGUE = Variety(
+VAGUE = CellSpread(
     capacity=0.1,
     cold_loss=0.01,
     load_loss=0.006,
@@ -42,7 +42,7 @@ VAGUE = Variety(
     curve_percent=4.0,
     curve_span_percent=10.0,
     sources=0.0,
-    kinship=0.0,
+    family_weight=0.0,
 )
 # The one battery was run at one temperature, and faded as the load was lowered. So these are set
 # by the rule of thumb that such a battery gives 85 % at 0 °C, and 60 % at 1C.
@@ -52,16 +52,16 @@ COLDEST_C = -5.0
 
 
 def guess(cell: PublicCell) -> np.ndarray:
-    family, traits = CHEMISTRIES[cell.chemistry].family, np.zeros(tr.SIZE)
-    traits[tr.CURVE] = PchipInterpolator(GUESS_PERCENT, GUESSES_V[family])(tr.KNOTS_PERCENT)
-    traits[tr.RESISTANCE] = np.log(GUESSED_RESISTANCES * GUESSES_V[family][-1])
-    traits[tr.COLD][:-1], traits[tr.EMPTY][:-1] = 0.8, 1.0
-    traits[[tr.COLD_LOSS, tr.LOAD_LOSS]] = 0.03, 0.02
+    family, params = CHEMISTRIES[cell.chemistry].family.name, np.zeros(cp.SIZE)
+    params[cp.CURVE] = PchipInterpolator(GUESS_PERCENT, GUESSES_V[family])(cp.KNOTS_PERCENT)
+    params[cp.RESISTANCE] = np.log(GUESSED_RESISTANCES * GUESSES_V[family][-1])
+    params[cp.COLD][:-1], params[cp.EMPTY][:-1] = 0.8, 1.0
+    params[[cp.COLD_LOSS, cp.LOAD_LOSS]] = 0.03, 0.02
     if family == "lead-acid":
-        traits[[tr.COLD_LOSS, tr.LOAD_LOSS]] = LEAD_ACID_LOSSES
+        params[[cp.COLD_LOSS, cp.LOAD_LOSS]] = LEAD_ACID_LOSSES
     if family == "li-ion":
-        return typical.charged_to(traits, 4.2, cell.voltage_max_v)
-    return traits
+        return typical.charged_to(params, 4.2, cell.voltage_max_v)
+    return params
 
 
 def fitted(cell: PublicCell) -> SourceCell:
@@ -72,11 +72,11 @@ def fitted(cell: PublicCell) -> SourceCell:
         if np.median(one.temperature_c) > COLDEST_C
     ]
     held = {"cold_loss": 1e-4, "load_loss": 1e-4} if cell.chemistry == "lead-acid" else {}
-    prior = typical.belief_about(guess(cell), VAGUE.model_copy(update=held), 0.0)
+    prior = typical.prior_around(guess(cell), VAGUE.model_copy(update=held), 0.0)
     found = fit_cell(prior, discharges)
     terminal.say(f"{cell.name}: {len(discharges)} discharges, {1e3 * found.error_v:.0f} mV RMS.")
-    facts = {name: getattr(cell, name) for name in SourceCell.model_fields if name != "traits"}
-    return SourceCell(**facts, traits=tr.Traits.of(found.belief.mean))
+    facts = {name: getattr(cell, name) for name in SourceCell.model_fields if name != "parameters"}
+    return SourceCell(**facts, parameters=cp.CellParameters.of(found.posterior.mean))
 
 
 if __name__ == "__main__":

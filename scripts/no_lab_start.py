@@ -1,17 +1,18 @@
 """The settings from which every tuning of `cellgauge new` starts, and those that it holds."""
 
+from cellgauge.dataset.chemistries import FAMILIES
 from cellgauge.estimators.adaptive.fit.defaults import DEFAULTS
 from cellgauge.no_lab.settings import NoCurrent, WithCurrent
-from cellgauge.no_lab.typical import PLAUSIBLE, Variety
+from cellgauge.no_lab.typical import CellSpread
 
-LEANING = {
+DERATING = {
     "capacity_loss": 0.02,
     "resistance_gain": 1.1,
     "load_loss_gain": 0.7,
     "peak_share": 0.6,
     "reserve_share": 0.012,
 }
-AFTER_LOG = {"variety_share": 0.15, "capacity": 0.015, "resistance": 0.2, "error_gain": 0.6}
+AFTER_LOG = {"spread_share": 0.15, "capacity": 0.015, "resistance": 0.2, "error_gain": 0.6}
 # Those of a lab's gauge, but for a model that fits less well.
 TOLERANCES = dict(DEFAULTS) | {
     "noise_v": 0.012,
@@ -65,7 +66,7 @@ SENSORLESS = {
 ON_A_FLAT_CURVE = {"noise_c_rate": 1000.0}
 # The narrowest of the band's shapes.
 BANDS = {"band_scale": 1.0, "band_percent": 0.3, "band_share": 0.3}
-# The board's are as stated. The rest follow from the variety, or so few cells would mislead.
+# The board's are as stated. The rest follow from the cell spread, or so few cells would mislead.
 HELD = {
     WithCurrent: {
         *(
@@ -80,29 +81,29 @@ HELD = {
             "gain_error",
             "polarisation",
             "least_loss",
-            "kinship",
-            "variety.capacity",
+            "family_weight",
+            "cell_spread.capacity",
             "sources",
-            "variety.cold_loss",
-            "variety.load_loss",
+            "cell_spread.cold_loss",
+            "cell_spread.load_loss",
         ),
         *(
             name
             for name in TOLERANCES
             if "misfit" in name or name.startswith(("charge_", "lag_", "young_"))
         ),
-        *("series_v_per_cycle", "error_span_s", "error_share", "full_percent", "variety_share"),
+        *("series_v_per_cycle", "error_span_s", "error_share", "full_percent", "spread_share"),
     },
     NoCurrent: {
-        *(f"variety.{name}" for name in Variety.model_fields),
+        *(f"cell_spread.{name}" for name in CellSpread.model_fields),
         "after_log.capacity",
-        "variety_share",
+        "spread_share",
     },
 }
 
 
 def start_of(family: str, has_current: bool) -> WithCurrent | NoCurrent:
-    shared = {"variety": PLAUSIBLE[family], "leaning": LEANING, "after_log": AFTER_LOG}
+    shared = {"cell_spread": FAMILIES[family].spread, "derating": DERATING, "after_log": AFTER_LOG}
     if has_current:
         return WithCurrent(**shared, tolerances=TOLERANCES, wide=WIDE)
     return NoCurrent(**shared, tolerances=SENSORLESS | (ON_A_FLAT_CURVE if family == "lfp" else {}))

@@ -54,7 +54,7 @@ class Subject:
             return self
         fresh, midway = (self.trials[name] for name in ("fresh", "midway"))
         # There are few LFP cells, and their starts differ much.
-        most = self.weight * (24 if self.sheet.chemistry.family == "lfp" else 10)
+        most = self.weight * (24 if self.sheet.chemistry.family.name == "lfp" else 10)
         # A step that three does not divide takes in each of the three starts.
         step = next(n for n in (1, 2, 4, 5, 7, 11, 16) if len(midway) <= most * n + 2)
         few = {

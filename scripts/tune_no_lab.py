@@ -22,15 +22,15 @@ from threadpoolctl import threadpool_limits
 from cellgauge import no_lab
 from cellgauge.estimators.core.board import Board
 from cellgauge.no_lab import settings as files
-from cellgauge.no_lab.evidence import weigh_logs
+from cellgauge.no_lab.fit_logs import fit_logs
 from cellgauge.no_lab.gauges import gauge_of
-from cellgauge.no_lab.settings import Measured, WithCurrent
+from cellgauge.no_lab.settings import MeasuredErrors, WithCurrent
 from cellgauge.no_lab.typical import source_cells
 from cellgauge.support import terminal
 
 # Errors count in proportion to these, so that no kind of trial drowns the others.
-USUAL = {"fresh": 2.0, "midway": 4.5, "learnt": 1.6}
-USUAL_IN_A_LIFE, HEALTH_WEIGHT, ERROR_FLOOR = {"li-ion": 2.0, "lfp": 3.5}, 0.2, 0.3
+REFERENCE_RMSE = {"fresh": 2.0, "midway": 4.5, "learnt": 1.6}
+LIFE_REFERENCE_RMSE, HEALTH_WEIGHT, ERROR_FLOOR = {"li-ion": 2.0, "lfp": 3.5}, 0.2, 0.3
 # On a setting's logarithm: the step of its derivative, the cost of its square, and its bound.
 STEP, PRIOR_WEIGHT, MOST_LOG = 0.3, 0.003, 2.0
 # The errors jump a little, so each iteration tries these dampings and lengths.
@@ -57,24 +57,26 @@ class Bench:
 
     def __init__(self, subjects: list[Subject], has_current: bool, is_strict: bool = False) -> None:
         self.subjects = [one for one in subjects if has_current or one.first_log is not None]
-        self.sources, self.logged = [], []
+        self.sources, self.posteriors = [], []
         for one in self.subjects:
             others = [cell for cell in source_cells() if cell.name != one.source]
             is_alone = all(cell.chemistry not in ("lco", "lipo") for cell in others)
             self.sources.append(source_cells() if is_alone and not is_strict else others)
             logs = {} if one.first_log is None else {one.source: one.first_log}
-            found = logs and weigh_logs(one.sheet, logs, self.sources[-1], needs_current=True)
-            self.logged.append([None, found.logged] if found else [None])
+            found = logs and fit_logs(one.sheet, logs, self.sources[-1], needs_current=True)
+            self.posteriors.append([None, found.posterior] if found else [None])
 
     def results(self, settings) -> Iterator[Result]:
-        for one, sources, choices in zip(self.subjects, self.sources, self.logged, strict=True):
-            for logged in choices:
-                kernel = gauge_of(one.sheet, settings, sources, Board(), logged).kernel()
+        for one, sources, choices in zip(self.subjects, self.sources, self.posteriors, strict=True):
+            for posterior in choices:
+                kernel = gauge_of(one.sheet, settings, sources, Board(), posterior).kernel()
                 for name, trials in one.trials.items():
-                    usual = USUAL.get(name, USUAL_IN_A_LIFE[one.sheet.chemistry.family])
-                    weight = one.weight / usual / len(trials) * (1.4 if logged else 1)
+                    reference = REFERENCE_RMSE.get(
+                        name, LIFE_REFERENCE_RMSE[one.sheet.chemistry.family.name]
+                    )
+                    weight = one.weight / reference / len(trials) * (1.4 if posterior else 1)
                     for trial in trials:
-                        yield Result(bool(logged), name, weight, *_errors(one, kernel, trial))
+                        yield Result(bool(posterior), name, weight, *_errors(one, kernel, trial))
 
 
 def _errors(one: Subject, kernel, trial) -> tuple[np.ndarray, np.ndarray, float]:
@@ -83,7 +85,9 @@ def _errors(one: Subject, kernel, trial) -> tuple[np.ndarray, np.ndarray, float]
     if trial.health_percent is None:
         return trace[trial.rows, kernel.column("display_soc_percent")] - trial.label, band, 0.0
     # A life's label is counted over the rated capacity.
-    held = next(cell.traits.capacity_share for cell in source_cells() if cell.name == one.source)
+    held = next(
+        cell.parameters.capacity_share for cell in source_cells() if cell.name == one.source
+    )
     health = trace[-1, kernel.column("health_percent")] - held * trial.health_percent
     return trace[trial.rows, 0] - 100 + (100 - trial.label) / held, band, health
 
@@ -122,7 +126,7 @@ def tuned(subjects: list[Subject], start, iterations: int):
     bench = Bench([one.thinned() for one in subjects], isinstance(start, WithCurrent))
     held = HELD[type(start)] | set(BANDS)
     if len({one.source for one in subjects}) < FEW_CELLS:
-        held |= {f"variety.{name}" for name, _ in start.variety}
+        held |= {f"cell_spread.{name}" for name, _ in start.cell_spread}
     values = {
         (part, n): v for part, record in start for n, v in record if not {n, f"{part}.{n}"} & held
     }
@@ -174,7 +178,10 @@ def banded(bench: Bench, settings):
             for part in zip(*((abs(r.errors) / r.band, r.band) for r in results), strict=True)
         )
         weights = np.concatenate(
-            [np.full(r.band.size, r.weight * USUAL.get(r.name, 2) / r.band.size) for r in results]
+            [
+                np.full(r.band.size, r.weight * REFERENCE_RMSE.get(r.name, 2) / r.band.size)
+                for r in results
+            ]
         )
         scale = np.quantile(ratios, COVERAGE, weights=weights, method="inverted_cdf")
         found.append(
@@ -186,12 +193,12 @@ def banded(bench: Bench, settings):
     return changed(settings, min(found, key=lambda pair: pair[0])[1])
 
 
-def measure(subject: Subject, settings, is_strict: bool = True) -> Iterator[Measured]:
+def measure(subject: Subject, settings, is_strict: bool = True) -> Iterator[MeasuredErrors]:
     has_current = isinstance(settings, WithCurrent)
     results = list(Bench([subject], has_current, is_strict).results(settings))
     for has_log in (False, True):
         own = [one for one in results if one.has_log == has_log]
-        by_name = {name: [one for one in own if one.name == name] for name in USUAL}
+        by_name = {name: [one for one in own if one.name == name] for name in REFERENCE_RMSE}
         rmse = {
             n: np.mean([np.sqrt(np.mean(r.errors**2, axis=1)).mean() for r in some])
             for n, some in by_name.items()
@@ -201,11 +208,11 @@ def measure(subject: Subject, settings, is_strict: bool = True) -> Iterator[Meas
         )
         facts = {
             "cell": subject.source,
-            "family": subject.sheet.chemistry.family,
+            "family": subject.sheet.chemistry.family.name,
             "has_current": has_current,
             "has_log": has_log,
         }
-        yield Measured(
+        yield MeasuredErrors(
             **facts,
             **{name: round(value, 2) for name, value in rmse.items()},
             band_percent=round(100 * held, 1),
@@ -218,7 +225,7 @@ def main(data: Path, what: str, iterations: int) -> None:
 
     def tuned_without(name: str, family: str, has_current: bool):
         terminal.say(f"{family}, {'with' if has_current else 'no'} current, without {name}:")
-        own = [s for s in subjects if s.sheet.chemistry.family == family and s.source != name]
+        own = [s for s in subjects if s.sheet.chemistry.family.name == family and s.source != name]
         return tuned(own, start_of(family, has_current), iterations)
 
     if what == "settings":
@@ -235,7 +242,7 @@ def main(data: Path, what: str, iterations: int) -> None:
     for cell in (cell for cell in cells if not cell.runs):
         subject = subject_of(cell, cell.voltage_min_v, cell.logs, 1.0, rows=1000)
         for has_current in (True, False):
-            settings = tuned_without(cell.name, subject.sheet.chemistry.family, has_current)
+            settings = tuned_without(cell.name, subject.sheet.chemistry.family.name, has_current)
             rows += (one.model_dump_json() for one in measure(subject, settings))
     (folder / files.ERRORS_FILE).write_text("[\n" + ",\n".join(rows) + "\n]\n")
 

@@ -23,6 +23,9 @@ MOVED = {
     "estimators.train": ("estimators.training.fit_model",),
     "export.fixed": (),
     "export.fixed.kernel": ("export.c_source",),
+    "no_lab.chemistries": ("dataset.chemistries",),
+    "no_lab.evidence": ("no_lab.fit_logs",),
+    "no_lab.traits": ("no_lab.cell_parameters",),
 }
 # An old folder, and the folders that now hold its modules.
 SPREAD = {

@@ -8,14 +8,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 from cellgauge.cli.options import Force, ReaderSettings, read_options
+from cellgauge.dataset.chemistries import CHEMISTRY_HELP
 from cellgauge.errors import InputError
-
-CHEMISTRY_HELP = "li-ion (not known more closely), nmc, nca, lco or lipo, lfp, lead-acid."
 
 
 def new(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")],
-    chemistry: Annotated[str, Option(metavar="NAME", help=CHEMISTRY_HELP)],
+    chemistry: Annotated[str, Option(metavar="NAME", help=f"{CHEMISTRY_HELP}.")],
     capacity_ah: Annotated[float, Option(help="Rated, of the whole battery: 1.2 for 1200 mAh.")],
     voltage_min_v: Annotated[
         float | None, Option(help="Where one cell, or 12 V block, is empty.")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cellgauge.dataset.chemistries import CHEMISTRIES
 from cellgauge.estimators.cell.cell_model import CellModel
 from cellgauge.estimators.cell.ocv import Ocv
 from cellgauge.estimators.core.arithmetic import TABLES_H
@@ -23,11 +24,6 @@ SELFTEST_TOLERANCE, FIXED_SELFTEST_TOLERANCE = 3, 30
 ZIP_DATE = (1980, 1, 1, 0, 0, 0)
 MOST_IN_A_CELL = 2**32 - 1
 ZEPHYR_MODULE = ("module.yml", "Kconfig", "CMakeLists.txt")
-# By the names in Zephyr's battery binding, which has none for lead-acid.
-DEVICE_CHEMISTRIES = dict.fromkeys(("li-ion", "nmc", "nca", "lco"), "lithium-ion") | {
-    "lipo": "lithium-ion-polymer",
-    "lfp": "lithium-ion-iron-phosphate",
-}
 # From the 100 mΩ of INA219 breakout boards down. At 1 W, none leaves the chip's range of 320 mV.
 SHUNTS_MILLIOHM, MOST_SHUNT_W = (100, 50, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1), 1.0
 E12_SERIES = (10, 12, 15, 18, 22, 27, 33, 39, 47, 56, 68, 82)
@@ -125,7 +121,8 @@ def _write(path: Path, text: str) -> None:
 def _device_chemistry(model: Model) -> str | None:
     """Only a model from a data sheet knows it."""
     sheet = model.provenance.findings.get("data_sheet")
-    return DEVICE_CHEMISTRIES.get(str(sheet.get("chemistry"))) if isinstance(sheet, dict) else None
+    chemistry = CHEMISTRIES.get(str(sheet.get("chemistry"))) if isinstance(sheet, dict) else None
+    return chemistry.zephyr_name if chemistry else None
 
 
 def _shunt_milliohms(capacity_ah: float) -> float:

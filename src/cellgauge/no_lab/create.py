@@ -22,11 +22,11 @@ from cellgauge.export import bundle, verify
 from cellgauge.logs.reader import read_log
 from cellgauge.no_lab import report
 from cellgauge.no_lab.data_sheet import DataSheet, data_sheet
-from cellgauge.no_lab.evidence import Evidence, weigh_logs
+from cellgauge.no_lab.fit_logs import LogFit, fit_logs
 from cellgauge.no_lab.gauges import gauge_of, known_ranges
 from cellgauge.no_lab.settings import settings_of
 from cellgauge.no_lab.simulated import simulated_cycle
-from cellgauge.no_lab.typical import PLAUSIBLE, family_of, source_cells, typical
+from cellgauge.no_lab.typical import cells_of, prior_of, source_cells
 from cellgauge.schema import parse
 from cellgauge.support import terminal
 
@@ -38,10 +38,10 @@ Log: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True)
-class Made:
+class NewBundle:
     model: Model
     verdicts: dict[str, verify.Verdict]
-    doubts: list[str]
+    warnings: list[str]
 
 
 def new_gauge(
@@ -69,8 +69,8 @@ def new_gauge(
     unverified = (
         f"{name} is NOT verified. {v.note}" for name, v in made.verdicts.items() if not v.verified
     )
-    for doubt in (*made.doubts, *unverified):
-        warnings.warn(doubt, stacklevel=2)
+    for warning in (*made.warnings, *unverified):
+        warnings.warn(warning, stacklevel=2)
     return made.model
 
 
@@ -83,7 +83,7 @@ def create(
     *,
     has_current: bool,
     force: bool,
-) -> Made:
+) -> NewBundle:
     tolerances = parse(Board, board, "the board", "")
     if board and not has_current:
         raise InputError(
@@ -92,40 +92,34 @@ def create(
         )
     bundle.check_replaceable(folder, force)
     tables, sources = _read(logs, read_options, folder), source_cells()
-    evidence = weigh_logs(sheet, tables, sources, needs_current=has_current) if tables else None
-    model = model_of(sheet, tolerances, evidence, has_current=has_current)
-    usual = typical(sheet, PLAUSIBLE[sheet.chemistry.family], sources)
-    replays = {
-        "a simulated cycle": simulated_cycle(
-            sheet, (evidence.logged.belief if evidence else usual).mean
-        )
-    }
+    log_fit = fit_logs(sheet, tables, sources, needs_current=has_current) if tables else None
+    model = model_of(sheet, tolerances, log_fit, has_current=has_current)
+    estimate = log_fit.posterior if log_fit else prior_of(sheet, sources)
+    replays = {"a simulated cycle": simulated_cycle(sheet, estimate.mean)}
     files = {}
-    if evidence:
+    if log_fit:
         from cellgauge.no_lab.plot import picture
 
-        files[PICTURE] = picture(sheet, evidence)
-        for number, one in enumerate(evidence.discharges[:MOST_REPLAYS], 1):
+        files[PICTURE] = picture(sheet, log_fit)
+        for number, one in enumerate(log_fit.discharges[:MOST_REPLAYS], 1):
             replays[f"{one.name}, discharge {number}"] = one.table(sheet.capacity_ah, sheet.series)
     verdicts = bundle.export(model, folder, replays, files=files)
-    return Made(model, verdicts, list(report.doubts(sheet, evidence)))
+    return NewBundle(model, verdicts, list(report.input_warnings(sheet, log_fit)))
 
 
-def model_of(
-    sheet: DataSheet, board: Board, evidence: Evidence | None, *, has_current: bool
-) -> Model:
+def model_of(sheet: DataSheet, board: Board, log_fit: LogFit | None, *, has_current: bool) -> Model:
     sources, cell = source_cells(), sheet.cell()
     settings = settings_of(sheet.chemistry.family, has_current=has_current)
-    gauge = gauge_of(sheet, settings, sources, board, evidence.logged if evidence else None)
-    usual = typical(sheet, PLAUSIBLE[sheet.chemistry.family], sources)
+    gauge = gauge_of(sheet, settings, sources, board, log_fit.posterior if log_fit else None)
+    prior = prior_of(sheet, sources)
     provenance = Provenance(
         cellgauge_version=__version__,
         settings={"kind": gauge.kind},
         findings={"data_sheet": asdict(sheet) | {"chemistry": sheet.chemistry.name}},
         ranges=known_ranges(sheet, has_current),
-        runs={} if evidence is None else evidence.discharges_by_log(),
+        runs={} if log_fit is None else log_fit.discharges_by_log(),
         expectations=report.expectations(
-            sheet, has_current, usual, evidence, family_of(sheet.chemistry, sources)
+            sheet, has_current, prior, log_fit, cells_of(sheet.chemistry.family, sources)
         ),
     )
     limits = Limits.of(cell).model_copy(update={"assumed_temperature_c": ROOM_C})
@@ -163,7 +157,7 @@ def _read(
     return tables
 
 
-def tell(folder: Path, made: Made) -> None:
+def tell(folder: Path, made: NewBundle) -> None:
     expected = made.model.provenance.expectations
     assert expected is not None
     terminal.show_table(["The battery", "", ""], expected.found)

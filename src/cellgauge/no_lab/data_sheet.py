@@ -6,16 +6,12 @@ import math
 from dataclasses import dataclass
 
 from cellgauge.dataset.cell import Cell, OneCell
+from cellgauge.dataset.chemistries import CHEMISTRIES, Chemistry, Family
 from cellgauge.errors import InputError, suggestion
 from cellgauge.estimators.core.samples import MAX_READING
-from cellgauge.no_lab.chemistries import CHEMISTRIES, Chemistry
 
 # The smallest cells that are sold hold about this. A current is read in whole µA.
 LEAST_AH = 0.001
-# No lithium cell of these families holds more, but many hold as many mAh.
-MOST_AH = {"li-ion": 400.0, "lfp": 700.0, "lead-acid": 700.0}
-# From here up, a number is as likely to be a small cell's mAh.
-DOUBTFUL_AH = {"li-ion": 40.0, "lfp": 350.0, "lead-acid": 350.0}
 
 
 @dataclass(frozen=True)
@@ -35,8 +31,8 @@ class DataSheet:
         }
         return OneCell(**sizes).at_terminals()
 
-    def doubts(self) -> list[str]:
-        if self.capacity_ah < DOUBTFUL_AH[self.chemistry.family]:
+    def warnings(self) -> list[str]:
+        if self.capacity_ah < self.chemistry.family.large_ah:
             return []
         return [
             f"{self.capacity_ah:g} Ah is a large battery. If the label says {self.capacity_ah:g} "
@@ -56,7 +52,7 @@ def data_sheet(
             f"--chemistry is `{chemistry}`, which is not known. "
             f"{suggestion(chemistry, CHEMISTRIES)}"
         )
-    _check_capacity(kind, capacity_ah)
+    _check_capacity(kind.family, capacity_ah)
     low_v = kind.voltage_min_v if voltage_min_v is None else voltage_min_v
     high_v = kind.voltage_max_v if voltage_max_v is None else voltage_max_v
     _check_limit("--voltage-max-v", high_v, kind, "charge_voltages_v")
@@ -69,25 +65,23 @@ def data_sheet(
     return DataSheet(kind, capacity_ah, low_v, high_v, series)
 
 
-def _check_capacity(kind: Chemistry, capacity_ah: float) -> None:
-    if math.isfinite(capacity_ah) and capacity_ah > MOST_AH[kind.family]:
+def _check_capacity(family: Family, capacity_ah: float) -> None:
+    if math.isfinite(capacity_ah) and capacity_ah > family.most_ah:
         raise InputError(
             f"--capacity-ah is {capacity_ah:g}, which is probably in mAh. If so, give "
-            f"{capacity_ah / 1000:g}. For a bank of over {MOST_AH[kind.family]:g} Ah, make "
-            "the gauge "
+            f"{capacity_ah / 1000:g}. For a bank of over {family.most_ah:g} Ah, make the gauge "
             "for one of its strings, and give it that string's share of the current."
         )
     if not LEAST_AH <= capacity_ah < math.inf:
         raise InputError(
             f"--capacity-ah is {capacity_ah:g}. Give the rated capacity in Ah, from "
-            f"{LEAST_AH:g} up: "
-            "1.2 for a cell of 1200 mAh."
+            f"{LEAST_AH:g} up: 1.2 for a cell of 1200 mAh."
         )
 
 
 def _check_limit(flag: str, voltage_v: float, kind: Chemistry, span: str) -> None:
     def suits(other: Chemistry, volts: float) -> bool:
-        low_v, high_v = getattr(other, span)
+        low_v, high_v = getattr(other.family, span)
         return bool(low_v <= volts <= high_v)
 
     if suits(kind, voltage_v):
@@ -99,9 +93,8 @@ def _check_limit(flag: str, voltage_v: float, kind: Chemistry, span: str) -> Non
         remedy = f"It would suit --chemistry {other}. {remedy}"
     elif any(suits(kind, voltage_v / count) for count in range(2, 500)):
         remedy = "For a pack, give the voltage of one of them, and their number as --series."
-    low_v, high_v = getattr(kind, span)
-    unit = "one 12 V block" if kind.family == "lead-acid" else "one cell"
+    low_v, high_v = getattr(kind.family, span)
     raise InputError(
-        f"{flag} is {voltage_v:g}, but for {unit} of {kind.name} it lies from {low_v:g} to "
-        f"{high_v:g} V. {remedy}"
+        f"{flag} is {voltage_v:g}, but for {kind.family.unit} of {kind.name} it lies from "
+        f"{low_v:g} to {high_v:g} V. {remedy}"
     )

@@ -1,4 +1,4 @@
-"""The likeliest traits of a cell, given what is typical and the voltage in some discharges."""
+"""The posterior of a cell's parameters, given a prior and the voltage in some discharges."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from cellgauge.estimators.voltage_model.voltage_net import CURRENT, HYSTERESIS, MINUTE_LAG
 from cellgauge.fitting.lm import Descent
-from cellgauge.no_lab import traits as tr
+from cellgauge.no_lab import cell_parameters as cp
 from cellgauge.no_lab.discharges import Discharge
 from cellgauge.support.arrays import Floats
 
@@ -34,23 +34,20 @@ END_SPREAD_PERCENT, END_SPREAD_SHARE = 1.0, 0.3
 # Of the capacity's logarithm, from one discharge of a cell to the next.
 REPEAT_SPREAD = 0.015
 # At first the errors are taken to be large, or the knee would be lost as an outlier.
-WIDENINGS, ITERATIONS, STEP = (10, 1), (6, 15), 1e-4
+ERROR_SCALES, ITERATIONS, STEP = (10, 1), (6, 15), 1e-4
 
 
 @dataclass(frozen=True)
-class Belief:
-    """A normal distribution of traits. The covariance is `root` times its transpose."""
+class Gaussian:
+    """A normal distribution of cell parameters, with a square root of its covariance."""
 
     mean: Floats
-    root: Floats
-
-    def covariance(self) -> Floats:
-        return self.root @ self.root.T
+    cov_root: Floats
 
 
 @dataclass(frozen=True)
 class FittedCell:
-    belief: Belief
+    posterior: Gaussian
     soc_percent: list[Floats]
     """For each discharge, as is the model's voltage."""
     voltage_v: list[Floats]
@@ -58,59 +55,59 @@ class FittedCell:
     """RMS, while discharging."""
 
 
-def read_percent(traits: Floats, discharge: Discharge, row: int) -> float:
-    """The SOC at which these traits give that row's voltage."""
+def soc_from_voltage(params: Floats, discharge: Discharge, row: int) -> float:
+    """The SOC at which these parameters give that row's voltage."""
     grid = np.linspace(0, 100, 401)
     terms = np.tile(discharge.terms[row], (len(grid), 1))
     terms[:, HYSTERESIS] = min(terms[0, HYSTERESIS], 0.0)
-    grid_v = tr.voltage_v(traits, grid, np.full(len(grid), discharge.temperature_c[row]), terms)
+    grid_v = cp.voltage_v(params, grid, np.full(len(grid), discharge.temperature_c[row]), terms)
     return float(np.interp(discharge.voltage_v[row], np.maximum.accumulate(grid_v), grid))
 
 
-def _ends(traits: Floats, discharges: Sequence[Discharge]) -> tuple[Floats, Floats, Floats, Floats]:
+def _ends(params: Floats, discharges: Sequence[Discharge]) -> tuple[Floats, Floats, Floats, Floats]:
     """Each one's first SOC and its spread, and its last and that one's."""
     is_full = np.array([one.is_full for one in discharges])
-    starts = np.where(is_full, 100, [read_percent(traits, one, 0) for one in discharges])
-    ends = np.array([read_percent(traits, one, one.last_row) for one in discharges])
+    starts = np.where(is_full, 100, [soc_from_voltage(params, one, 0) for one in discharges])
+    ends = np.array([soc_from_voltage(params, one, one.last_row) for one in discharges])
     start_spreads = np.where(is_full, FULL_SPREAD_PERCENT, START_SPREAD_PERCENT)
     return starts, start_spreads, ends, END_SPREAD_PERCENT + END_SPREAD_SHARE * ends
 
 
-def capacity_by_ends(traits: Floats, discharges: Sequence[Discharge]) -> tuple[float, float]:
+def capacity_by_ends(params: Floats, discharges: Sequence[Discharge]) -> tuple[float, float]:
     """The change to the capacity's logarithm that the end voltages ask for, and its spread."""
-    starts, start_spreads, ends, end_spreads = _ends(traits, discharges)
+    starts, start_spreads, ends, end_spreads = _ends(params, discharges)
     spans = (starts - ends).clip(min=1)
-    changes = np.log([one.taken_percent for one in discharges] / spans) - traits[tr.CAPACITY]
+    changes = np.log([one.taken_percent for one in discharges] / spans) - params[cp.CAPACITY]
     weights = (spans / np.hypot(start_spreads, end_spreads)) ** 2
     # The curve is off alike for all, so more of them are no surer.
     return float(np.average(changes, weights=weights)), float(weights.max() ** -0.5)
 
 
-def fit_cell(prior: Belief, discharges: Sequence[Discharge]) -> FittedCell:
+def fit_cell(prior: Gaussian, discharges: Sequence[Discharge]) -> FittedCell:
     problem = _Problem(prior, discharges)
-    parameters: Floats = np.zeros(problem.size)
+    whitened: Floats = np.zeros(problem.size)
     decay = np.ones(problem.size)
-    # A descent cannot find a knee that is far off. The prior's root is triangular.
-    (change, spread), usual = capacity_by_ends(prior.mean, discharges), prior.root[0, 0]
-    parameters[tr.CAPACITY] = change * usual / (usual**2 + spread**2)
-    for widening, count in zip(WIDENINGS, ITERATIONS, strict=True):
-        problem.scale_errors(parameters, widening)
-        *_, last = islice(Descent(problem, decay, 1e-3, 10).points(parameters), count)
-        parameters = last.parameters
-    covariance = np.linalg.inv(problem.normal_equations(parameters)[0] + np.diag(decay))
-    traits, own = problem.unpacked(parameters)
-    belief = Belief(traits, prior.root @ np.linalg.cholesky(covariance[: tr.SIZE, : tr.SIZE]))
-    socs = [_soc_percent(traits, own[:, n], one.moved_percent) for n, one in enumerate(discharges)]
+    # A descent cannot find a knee that is far off. The prior's `cov_root` is triangular.
+    (change, spread), prior_spread = capacity_by_ends(prior.mean, discharges), prior.cov_root[0, 0]
+    whitened[cp.CAPACITY] = change * prior_spread / (prior_spread**2 + spread**2)
+    for error_scale, count in zip(ERROR_SCALES, ITERATIONS, strict=True):
+        problem.scale_errors(whitened, error_scale)
+        *_, last = islice(Descent(problem, decay, 1e-3, 10).points(whitened), count)
+        whitened = last.parameters
+    covariance = np.linalg.inv(problem.normal_equations(whitened)[0] + np.diag(decay))
+    params, per_run = problem.unpacked(whitened)
+    cov_root = prior.cov_root @ np.linalg.cholesky(covariance[: cp.SIZE, : cp.SIZE])
+    socs = [_soc_percent(params, per_run[:, n], d.moved_percent) for n, d in enumerate(discharges)]
     voltages_v = [
-        tr.voltage_v(traits, soc_percent, one.temperature_c, one.terms)
+        cp.voltage_v(params, soc_percent, one.temperature_c, one.terms)
         for one, soc_percent in zip(discharges, socs, strict=True)
     ]
-    return FittedCell(belief, socs, voltages_v, problem.error_v(parameters))
+    return FittedCell(Gaussian(params, cov_root), socs, voltages_v, problem.error_v(whitened))
 
 
-def _soc_percent(traits: Floats, own: Floats, moved_percent: Floats) -> Floats:
-    start_percent, size = own
-    return np.asarray(start_percent + moved_percent / np.exp(traits[tr.CAPACITY] + size))
+def _soc_percent(params: Floats, per_run: Floats, moved_percent: Floats) -> Floats:
+    start_percent, size = per_run
+    return np.asarray(start_percent + moved_percent / np.exp(params[cp.CAPACITY] + size))
 
 
 def _rows(number: int, discharge: Discharge) -> Floats:
@@ -127,10 +124,10 @@ def _rows(number: int, discharge: Discharge) -> Floats:
 
 
 class _Problem:
-    """The parameters are in standard deviations: the traits, and then what is each discharge's
-    own, which is its start and its capacity. The errors are the rows', and then the ends'."""
+    """The unknowns are whitened, so in standard deviations of the prior: the cell's parameters,
+    and then each discharge's start and capacity. The errors are the rows', and then the ends'."""
 
-    def __init__(self, prior: Belief, discharges: Sequence[Discharge]) -> None:
+    def __init__(self, prior: Gaussian, discharges: Sequence[Discharge]) -> None:
         rows = np.vstack([_rows(*pair) for pair in enumerate(discharges)])
         readings = min(rows[:, 4].sum(), MOST_READINGS)
         rows = rows[:: -(-len(rows) // MOST_ROWS)]
@@ -140,50 +137,50 @@ class _Problem:
         self._starts, start_spreads, self._ends, self._end_spreads = _ends(prior.mean, discharges)
         self._spreads = np.array([start_spreads, np.full(len(discharges), REPEAT_SPREAD)])
         self._taken = np.array([one.taken_percent for one in discharges])
-        self.size = tr.SIZE + self._spreads.size
+        self.size = cp.SIZE + self._spreads.size
 
-    def unpacked(self, parameters: Floats) -> tuple[Floats, Floats]:
-        own = self._spreads * parameters[tr.SIZE :].reshape(2, -1)
-        own[0] += self._starts
-        return self._prior.mean + self._prior.root @ parameters[: tr.SIZE], own
+    def unpacked(self, whitened: Floats) -> tuple[Floats, Floats]:
+        per_run = self._spreads * whitened[cp.SIZE :].reshape(2, -1)
+        per_run[0] += self._starts
+        return self._prior.mean + self._prior.cov_root @ whitened[: cp.SIZE], per_run
 
-    def _errors_v(self, traits: Floats, own: Floats) -> Floats:
-        soc_percent = _soc_percent(traits, own[:, self._number], self._moved)
-        model_v = tr.voltage_v(traits, soc_percent, self._temperature_c, self._terms)
+    def _errors_v(self, params: Floats, per_run: Floats) -> Floats:
+        soc_percent = _soc_percent(params, per_run[:, self._number], self._moved)
+        model_v = cp.voltage_v(params, soc_percent, self._temperature_c, self._terms)
         return np.asarray(model_v - self._voltage_v)
 
-    def _errors(self, traits: Floats, own: Floats) -> Floats:
-        at_ends = (_soc_percent(traits, own, -self._taken) - self._ends) / self._end_spreads
-        return np.append(self._errors_v(traits, own) / self._scale_v, at_ends)
+    def _errors(self, params: Floats, per_run: Floats) -> Floats:
+        at_ends = (_soc_percent(params, per_run, -self._taken) - self._ends) / self._end_spreads
+        return np.append(self._errors_v(params, per_run) / self._scale_v, at_ends)
 
-    def scale_errors(self, parameters: Floats, widening: float) -> None:
-        traits, own = self.unpacked(parameters)
-        drop_v = np.abs(self._terms[:, :HYSTERESIS]) @ np.exp(traits[tr.RESISTANCE])[:HYSTERESIS]
+    def scale_errors(self, whitened: Floats, error_scale: float) -> None:
+        params, per_run = self.unpacked(whitened)
+        drop_v = np.abs(self._terms[:, :HYSTERESIS]) @ np.exp(params[cp.RESISTANCE])[:HYSTERESIS]
         shift = np.array([[ERROR_PERCENT / 2], [0]])
-        up, down = (self._errors_v(traits, own + side * shift) for side in (1, -1))
-        scale_v = ERROR_SHARE * traits[tr.CURVE][-1] + ERROR_LOAD_SHARE * drop_v + np.abs(up - down)
-        self._scale_v = widening * scale_v
+        up, down = (self._errors_v(params, per_run + side * shift) for side in (1, -1))
+        scale_v = ERROR_SHARE * params[cp.CURVE][-1] + ERROR_LOAD_SHARE * drop_v + np.abs(up - down)
+        self._scale_v = error_scale * scale_v
 
-    def error_v(self, parameters: Floats) -> float:
-        errors_v = self._errors_v(*self.unpacked(parameters))
+    def error_v(self, whitened: Floats) -> float:
+        errors_v = self._errors_v(*self.unpacked(whitened))
         weight = self._weight * (self._terms[:, MINUTE_LAG] < 0)
         return float(np.sqrt(np.average(errors_v**2, weights=weight + 1e-12)))
 
-    def mse(self, parameters: Floats) -> float:
+    def mse(self, whitened: Floats) -> float:
         """A sum, to weigh against the prior. Of the rows' errors, only small ones are squared."""
-        rows, ends = np.split(self._errors(*self.unpacked(parameters)), [len(self._weight)])
+        rows, ends = np.split(self._errors(*self.unpacked(whitened)), [len(self._weight)])
         return float(self._weight @ (2 * np.hypot(1, rows) - 2) + ends @ ends)
 
-    def normal_equations(self, parameters: Floats) -> tuple[Floats, Floats]:
-        traits, own = self.unpacked(parameters)
-        errors, count = self._errors(traits, own), len(self._ends)
+    def normal_equations(self, whitened: Floats) -> tuple[Floats, Floats]:
+        params, per_run = self.unpacked(whitened)
+        errors, count = self._errors(params, per_run), len(self._ends)
         numbers = np.append(self._number, np.arange(count))
-        by_trait = [self._errors(traits + step, own) - errors for step in STEP * np.eye(tr.SIZE)]
-        by_own = (
-            (self._errors(traits, own + step[:, None]) - errors)[:, None]
+        by_cell = [self._errors(params + step, per_run) - errors for step in STEP * np.eye(cp.SIZE)]
+        by_run = (
+            (self._errors(params, per_run + step[:, None]) - errors)[:, None]
             * np.diag(spreads)[numbers]
             for step, spreads in zip(STEP * np.eye(2), self._spreads, strict=True)
         )
-        jacobian = np.hstack([np.transpose(by_trait) @ self._prior.root, *by_own]) / STEP
+        jacobian = np.hstack([np.transpose(by_cell) @ self._prior.cov_root, *by_run]) / STEP
         weight = np.append(self._weight / np.hypot(1, errors[:-count]), np.ones(count))
         return (jacobian.T * weight) @ jacobian, jacobian.T @ (weight * errors)

@@ -1,4 +1,4 @@
-"""From what is believed of the cell to a gauge that starts from there."""
+"""From the prior or the posterior of a cell's parameters to a gauge that starts from there."""
 
 from __future__ import annotations
 
@@ -25,18 +25,17 @@ from cellgauge.estimators.voltage_model.voltage_net import (
     ROOM_C,
     VoltageNet,
 )
-from cellgauge.no_lab import traits as tr
+from cellgauge.no_lab import cell_parameters as cp
 from cellgauge.no_lab.data_sheet import DataSheet
-from cellgauge.no_lab.fit_cell import Belief
+from cellgauge.no_lab.fit_cell import Gaussian
 from cellgauge.no_lab.settings import NoCurrent, WithCurrent
-from cellgauge.no_lab.typical import SourceCell, slopes_v, typical
+from cellgauge.no_lab.typical import SourceCell, prior_of, slopes_v
 from cellgauge.schema.records import R
 from cellgauge.support.arrays import Floats
 
 # The sources were mostly measured within these. The flag is raised this share of a range beyond.
 KNOWN_TEMPERATURES_C, KNOWN_C_RATE, KNOWN_MARGIN = (0.0, 50.0), 3.0, 0.05
-# In choosing the ways, no curve counts as flatter than this share of its top voltage over 100
-# points.
+# In choosing the modes, no curve counts as flatter than this share of its top over 100 points.
 FLATTEST_SHARE = 0.3
 # The CV phases of four public cells last as if so, within a third.
 TAPER_FARADS_PER_AH = 5000.0
@@ -46,10 +45,9 @@ ERRORS = ("error_v", "error_percent", "empty_error_percent", "start_v", "series_
 
 
 @dataclass(frozen=True)
-class Logged:
+class Posterior(Gaussian):
     """What logs have told. They span `coverage`, from 0 to 1, of the cell's SOC."""
 
-    belief: Belief
     coverage: float
     load_c_rate: float | None = None
     """The device's own, where the log can be of no other."""
@@ -60,84 +58,79 @@ def gauge_of(
     settings: WithCurrent | NoCurrent,
     sources: Sequence[SourceCell],
     board: Board,
-    logged: Logged | None,
+    posterior: Posterior | None,
 ) -> Adaptive | Sensorless:
-    belief = _belief(sheet, settings, sources, logged)
-    after, error_gain = (
-        settings.after_log,
-        settings.after_log.error_gain ** (logged.coverage if logged else 0),
-    )
-    ways, resistance = _ways(belief, sheet.series, isinstance(settings, WithCurrent))
-    resistance = np.hypot(resistance, after.resistance if logged else 0)
-    network = tr.network(belief.mean, sheet.series, ways)
+    estimate = _estimate(sheet, settings, sources, posterior)
+    after = settings.after_log
+    error_gain = after.error_gain ** (posterior.coverage if posterior else 0)
+    modes, resistance = _curve_modes(estimate, sheet.series, isinstance(settings, WithCurrent))
+    resistance = np.hypot(resistance, after.resistance if posterior else 0)
+    network = cp.network(estimate.mean, sheet.series, modes)
     shared: dict[str, Any] = {
         "network": network,
-        "cell_model": _cell_model(sheet, belief.mean, network),
+        "cell_model": _cell_model(sheet, estimate.mean, network),
         "readout": _readout(sheet, settings),
         "soc_basis": "present",
     }
     if isinstance(settings, NoCurrent):
         changes = {"log_gain": settings.tolerances.log_gain * resistance}
-        if logged and logged.load_c_rate:
-            changes["load_c_rate"] = logged.load_c_rate
+        if posterior and posterior.load_c_rate:
+            changes["load_c_rate"] = posterior.load_c_rate
         return Sensorless(tolerances=_changed(settings.tolerances, error_gain, changes), **shared)
-    capacity = np.hypot(np.linalg.norm(belief.root[tr.CAPACITY]), after.capacity if logged else 0)
+    capacity = np.linalg.norm(estimate.cov_root[cp.CAPACITY])
+    capacity = np.hypot(capacity, after.capacity if posterior else 0)
     changes = {"gain_error": capacity, "polarisation": resistance}
-    tolerances, wide = (
-        _changed(settings.tolerances, error_gain, changes),
-        _changed(settings.wide, error_gain, {}),
-    )
+    tolerances = _changed(settings.tolerances, error_gain, changes)
+    wide = _changed(settings.wide, error_gain, {})
     return Adaptive(board=board, tolerances=tolerances, wide=wide, **shared)
 
 
-def _belief(
+def _estimate(
     sheet: DataSheet,
     settings: WithCurrent | NoCurrent,
     sources: Sequence[SourceCell],
-    logged: Logged | None,
-) -> Belief:
-    prior, leaning = typical(sheet, settings.variety, sources), settings.leaning
-    if logged:
-        more = settings.after_log.variety_share * prior.root
-        return Belief(logged.belief.mean, np.hstack([logged.belief.root, more]))
-    prior.mean[tr.CAPACITY] -= leaning.capacity_loss
-    prior.mean[tr.RESISTANCE] += np.log(leaning.resistance_gain)
-    # That of lead-acid is Peukert's law, which is no matter of leaning.
-    prior.mean[tr.LOAD_LOSS] *= (
-        1 if sheet.chemistry.family == "lead-acid" else leaning.load_loss_gain
-    )
+    posterior: Posterior | None,
+) -> Gaussian:
+    prior, derating = prior_of(sheet, sources, settings.cell_spread), settings.derating
+    if posterior:
+        more = settings.after_log.spread_share * prior.cov_root
+        return Gaussian(posterior.mean, np.hstack([posterior.cov_root, more]))
+    prior.mean[cp.CAPACITY] -= derating.capacity_loss
+    prior.mean[cp.RESISTANCE] += np.log(derating.resistance_gain)
+    # A loss by Peukert's law is no margin to be tuned.
+    if not sheet.chemistry.family.follows_peukert:
+        prior.mean[cp.LOAD_LOSS] *= derating.load_loss_gain
     return prior
 
 
-def _ways(belief: Belief, series: int, is_learnt: bool) -> tuple[Floats, float]:
+def _curve_modes(estimate: Gaussian, series: int, is_learnt: bool) -> tuple[Floats, float]:
     """The two errors of the curve that would mislead most, each with the error of resistance that
     goes with it, and then the error of its growth in the cold. Also the resistance's own spread."""
-    shares = np.exp(belief.mean[tr.RESISTANCE])[:HYSTERESIS]
+    shares = np.exp(estimate.mean[cp.RESISTANCE])[:HYSTERESIS]
     resistance, cold = (
-        shares @ belief.root[part][:HYSTERESIS] / shares.sum() for part in (tr.RESISTANCE, tr.COLD)
+        shares @ estimate.cov_root[part][:HYSTERESIS] / shares.sum()
+        for part in (cp.RESISTANCE, cp.COLD)
     )
     if not is_learnt:
         return np.empty((0, 0)), float(np.linalg.norm(resistance))
-    curve_v, roots_v = belief.mean[tr.CURVE], belief.root[tr.CURVE]
+    curve_v, roots_v = estimate.mean[cp.CURVE], estimate.cov_root[cp.CURVE]
     slopes = slopes_v(curve_v).clip(min=0) + FLATTEST_SHARE * curve_v[-1] / 100
-    in_points = roots_v * (np.sqrt(np.gradient(tr.KNOTS_PERCENT)) / slopes)[:, None]
+    in_points = roots_v * (np.sqrt(np.gradient(cp.KNOTS_PERCENT)) / slopes)[:, None]
     directions = np.linalg.svd(in_points, full_matrices=False)[2][: MOST_WAYS - 1]
     # The sign is free, and must not differ between computers.
-    directions *= np.sign(directions @ in_points.T @ tr.KNOTS_PERCENT)[:, None]
-    ways = np.zeros((MOST_WAYS, BENDS + len(curve_v)))
-    ways[:-1, DROP_SHARE], ways[:-1, BENDS:] = (
-        directions @ resistance,
-        series * directions @ roots_v.T,
-    )
-    ways[-1, COLD_DROP_SHARE] = np.linalg.norm(cold) / ROOM_C
-    return ways, float(np.linalg.norm(resistance - ways[:-1, DROP_SHARE] @ directions))
+    directions *= np.sign(directions @ in_points.T @ cp.KNOTS_PERCENT)[:, None]
+    modes = np.zeros((MOST_WAYS, BENDS + len(curve_v)))
+    modes[:-1, DROP_SHARE] = directions @ resistance
+    modes[:-1, BENDS:] = series * directions @ roots_v.T
+    modes[-1, COLD_DROP_SHARE] = np.linalg.norm(cold) / ROOM_C
+    return modes, float(np.linalg.norm(resistance - modes[:-1, DROP_SHARE] @ directions))
 
 
-def _cell_model(sheet: DataSheet, traits: Floats, network: VoltageNet) -> CellModel:
+def _cell_model(sheet: DataSheet, params: Floats, network: VoltageNet) -> CellModel:
     """A circuit at half charge, from which the time to full is forecast."""
     temperatures_c = np.array([0.0, ROOM_C])
     ohms = (
-        tr.resistances_v(traits, np.full(2, 50.0), temperatures_c)
+        cp.resistances_v(params, np.full(2, 50.0), temperatures_c)
         * sheet.series
         / sheet.capacity_ah
     )
@@ -148,8 +141,8 @@ def _cell_model(sheet: DataSheet, traits: Floats, network: VoltageNet) -> CellMo
         temperature_c=temperatures_c.tolist(),
         resistances_ohm=[[[_rounded(ohm) for ohm in row]] for row in pairs],
         time_constants_s=LAGS_S[1:],
-        capacity=Capacity(ah=_rounded(sheet.capacity_ah * np.exp(traits[tr.CAPACITY]))),
-        efficiency=sheet.chemistry.efficiency,
+        capacity=Capacity(ah=_rounded(sheet.capacity_ah * np.exp(params[cp.CAPACITY]))),
+        efficiency=sheet.chemistry.family.efficiency,
     )
 
 
@@ -177,8 +170,8 @@ def _readout(sheet: DataSheet, settings: WithCurrent | NoCurrent) -> DisplayAndF
         cell=cell,
         trained=trained,
         charging_a=_rounded(cell.rest_current_a * (1 if has_current else 2)),
-        reserve_share=settings.leaning.reserve_share,
-        peak_share=settings.leaning.peak_share,
+        reserve_share=settings.derating.reserve_share,
+        peak_share=settings.derating.peak_share,
         load_factor=1.0,
         taper_farads_per_ah=_rounded(TAPER_FARADS_PER_AH * 4.2 / cell.voltage_max_v),
     )

@@ -8,20 +8,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cellgauge.dataset.chemistries import CHEMISTRIES, FAMILIES
 from cellgauge.dataset.runs import column
 from cellgauge.errors import InputError
 from cellgauge.estimators.voltage_model.voltage_net import HYSTERESIS
 from cellgauge.logs import table as col
-from cellgauge.no_lab import traits as tr
-from cellgauge.no_lab.chemistries import CHEMISTRIES
+from cellgauge.no_lab import cell_parameters as cp
 from cellgauge.no_lab.data_sheet import DataSheet
 from cellgauge.no_lab.discharges import Discharge
 from cellgauge.no_lab.fit_cell import NEARLY_FULL_PERCENT
-from cellgauge.no_lab.typical import PLAUSIBLE, SourceCell, typical
+from cellgauge.no_lab.typical import SourceCell, prior_of
 
-# What a family's own logs differ by from its typical cell: as a share of the voltage, and in the
-# logarithms of capacity and resistance.
-VOLTAGE_SHARES = {"li-ion": 0.02, "lfp": 0.012, "lead-acid": 0.012}
+# A family's own logs differ from its typical cell by these, in the logarithms.
 CAPACITY_SPREAD, RESISTANCE_SPREAD = 0.3, 0.7
 RESISTANCE_FACTORS = np.geomspace(0.2, 8, 11)
 # A log is tried from each of these SOCs to each lower one. So many of its rows count as so many
@@ -61,7 +59,7 @@ def _misfit(
         max=len(gross) - 1
     )
     rows = np.append(0, rows)
-    traits = typical(sheet, PLAUSIBLE[sheet.chemistry.family], sources).mean
+    family, params = sheet.chemistry.family, prior_of(sheet, sources).mean
     starts, ends = np.array([(a, b) for a in PLACES_PERCENT for b in PLACES_PERCENT if a > b]).T
     shares = (starts - ends) / logged.taken_percent
     soc_percent = (starts[:, None] + np.outer(shares, logged.moved_percent[rows])).ravel()
@@ -73,19 +71,16 @@ def _misfit(
         np.minimum((np.log(shares) / CAPACITY_SPREAD) ** 2, MOST_CAPACITY_MISFIT) * has_current
     )
     of_place += UNUSUAL_MISFIT * (starts < 100 - NEARLY_FULL_PERCENT)
-    of_place += UNUSUAL_MISFIT * (
-        logged.voltage_v.min() < (1 - OVER_SHARE) * sheet.chemistry.cut_offs_v[0]
-    )
+    of_place += UNUSUAL_MISFIT * (logged.voltage_v.min() < (1 - OVER_SHARE) * family.cut_offs_v[0])
     found: list[tuple[float, float]] = []
     for log_factor in np.log(RESISTANCE_FACTORS):
-        scaled = traits.copy()
-        scaled[tr.RESISTANCE][:HYSTERESIS] += log_factor
-        model_v = tr.voltage_v(scaled, soc_percent, *others).reshape(len(starts), -1)
-        errors = (model_v / logged.voltage_v[rows] - 1) / VOLTAGE_SHARES[sheet.chemistry.family]
+        scaled = params.copy()
+        scaled[cp.RESISTANCE][:HYSTERESIS] += log_factor
+        model_v = cp.voltage_v(scaled, soc_percent, *others).reshape(len(starts), -1)
+        errors = (model_v / logged.voltage_v[rows] - 1) / family.voltage_error_share
         # As squares near 1, but the few rows at a knee must not decide.
-        of_voltage = (2 * np.hypot(1, errors) - 2).mean(axis=1) * READINGS + (
-            log_factor / RESISTANCE_SPREAD
-        ) ** 2
+        of_voltage = (2 * np.hypot(1, errors) - 2).mean(axis=1) * READINGS
+        of_voltage += (log_factor / RESISTANCE_SPREAD) ** 2
         found += zip(of_voltage, of_place, strict=True)
     return min(found, key=sum)
 
@@ -99,25 +94,22 @@ def check_battery(
 ) -> None:
     """Compare the stated battery with the others that have such a voltage."""
     pack_v, others = sheet.series * discharge.voltage_v, {}
-    for family in VOLTAGE_SHARES:
-        kind = sheet.chemistry if family == sheet.chemistry.family else CHEMISTRIES[family]
-        fewest = int(np.ceil(pack_v[0] / kind.charge_voltages_v[1]))
+    for family in FAMILIES.values():
+        kind = sheet.chemistry if family == sheet.chemistry.family else CHEMISTRIES[family.name]
+        fewest = int(np.ceil(pack_v[0] / family.charge_voltages_v[1]))
         for series in {fewest, int(np.ceil(pack_v[0] / kind.voltage_max_v)), fewest + 1}:
             other = DataSheet(
                 kind, sheet.capacity_ah, kind.voltage_min_v, kind.voltage_max_v, series
             )
             if (kind, series) != (sheet.chemistry, sheet.series):
-                misfit = _misfit(
-                    other, replace(discharge, voltage_v=pack_v / series), sources, has_current
-                )
-                others[f"--chemistry {kind.name} --series {series}"] = sum(
-                    misfit
-                ) + UNUSUAL_MISFIT * (family != sheet.chemistry.family)
+                per_cell = replace(discharge, voltage_v=pack_v / series)
+                misfit = _misfit(other, per_cell, sources, has_current)
+                penalty = UNUSUAL_MISFIT * (family != sheet.chemistry.family)
+                others[f"--chemistry {kind.name} --series {series}"] = sum(misfit) + penalty
     own = _misfit(sheet, discharge, sources, has_current)
     best = min(others.values())
-    is_impossible = own[0] > MOST_MISFIT or _is_over(
-        discharge, sheet.chemistry.charge_voltages_v[1]
-    )
+    highest_v = sheet.chemistry.family.charge_voltages_v[1]
+    is_impossible = own[0] > MOST_MISFIT or _is_over(discharge, highest_v)
     if is_impossible or sum(own) > best + CLEAR_LEAD:
         fits = [
             flags
@@ -132,7 +124,7 @@ def check_battery(
         )
     if _is_over(discharge, sheet.voltage_max_v):
         raise InputError(
-            f"{discharge.name}: a cell stands at {discharge.voltage_v.max():.2f} V, above "
-            "the charge "
-            f"voltage of {sheet.voltage_max_v:g} V. Check --voltage-max-v, --series and the logger."
+            f"{discharge.name}: a cell stands at {discharge.voltage_v.max():.2f} V, above the "
+            f"charge voltage of {sheet.voltage_max_v:g} V. Check --voltage-max-v, --series and the "
+            "logger."
         )

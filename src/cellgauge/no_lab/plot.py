@@ -6,16 +6,16 @@ import io
 
 from matplotlib.figure import Figure
 
-from cellgauge.no_lab import traits as tr
+from cellgauge.no_lab import cell_parameters as cp
 from cellgauge.no_lab.data_sheet import DataSheet
-from cellgauge.no_lab.evidence import Evidence
+from cellgauge.no_lab.fit_logs import LogFit
 
 MOST_PANELS = 4
 
 
-def picture(sheet: DataSheet, evidence: Evidence) -> bytes:
+def picture(sheet: DataSheet, log_fit: LogFit) -> bytes:
     """A PNG, with a panel for each of the first discharges."""
-    shown, fitted, usual = evidence.discharges[:MOST_PANELS], evidence.fitted, evidence.typical.mean
+    shown, fitted, prior = log_fit.discharges[:MOST_PANELS], log_fit.fitted, log_fit.prior.mean
     height = 0.3 + 3.4 * len(shown)
     figure = Figure(figsize=(9, height))
     figure.subplots_adjust(0.08, 0.5 / height, 0.98, 1 - 0.35 / height, hspace=0.35)
@@ -23,24 +23,15 @@ def picture(sheet: DataSheet, evidence: Evidence) -> bytes:
     for panel, one, soc_percent, model_v in zip(
         panels, shown, fitted.soc_percent, fitted.voltage_v, strict=False
     ):
-        hours, usual_percent = (
-            (one.time_s - one.time_s[0]) / 3600,
-            soc_percent[0] + one.moved_percent / tr.capacity_share(usual),
-        )
-        usual_v = tr.voltage_v(usual, usual_percent, one.temperature_c, one.terms)
-        panel.plot(
-            hours,
-            sheet.series * usual_v,
-            color="0.7",
-            lw=1,
-            label=f"Typical {sheet.chemistry.name}",
-        )
+        hours = (one.time_s - one.time_s[0]) / 3600
+        prior_percent = soc_percent[0] + one.moved_percent / cp.capacity_share(prior)
+        prior_v = cp.voltage_v(prior, prior_percent, one.temperature_c, one.terms)
+        typical = f"Typical {sheet.chemistry.name}"
+        panel.plot(hours, sheet.series * prior_v, color="0.7", lw=1, label=typical)
         panel.plot(hours, sheet.series * one.voltage_v, color="tab:blue", lw=2, label="Logged")
         panel.plot(hours, sheet.series * model_v, color="tab:orange", lw=1, label="Fitted model")
-        low_v, high_v = (
-            min(one.voltage_v.min(), sheet.voltage_min_v),
-            max(one.voltage_v.max(), usual_v.max()),
-        )
+        low_v = min(one.voltage_v.min(), sheet.voltage_min_v)
+        high_v = max(one.voltage_v.max(), prior_v.max())
         margin_v = 0.05 * (high_v - low_v)
         panel.set(
             xlabel="Hours",

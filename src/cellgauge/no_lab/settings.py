@@ -10,18 +10,19 @@ from importlib import resources
 
 from pydantic import TypeAdapter
 
+from cellgauge.dataset.chemistries import Family
 from cellgauge.estimators.adaptive.noise import Tolerances
 from cellgauge.estimators.adaptive.wide import WideTolerances
 from cellgauge.estimators.sensorless.sensorless import SensorlessTolerances
-from cellgauge.no_lab.typical import Variety
+from cellgauge.no_lab.typical import CellSpread
 from cellgauge.schema import Record
 
 SETTINGS_FILE, ERRORS_FILE = "settings.json", "errors.json"
 
 
-class Leaning(Record):
-    """From the mean of the source cells. A display that starts low stays low, so errors do not
-    cost alike both ways."""
+class Derating(Record):
+    """Margins on the mean of the source cells. A display that starts low stays low, so errors do
+    not cost alike both ways."""
 
     capacity_loss: float
     resistance_gain: float
@@ -33,26 +34,26 @@ class Leaning(Record):
 class AfterLog(Record):
     """What stays unknown after a whole discharge, which is of one cell on one day."""
 
-    variety_share: float
+    spread_share: float
     capacity: float
     resistance: float
     error_gain: float
     """On the model's errors in the tolerances."""
 
 
-class Common(Record):
-    variety: Variety
-    leaning: Leaning
+class GaugeSettings(Record):
+    cell_spread: CellSpread
+    derating: Derating
     after_log: AfterLog
 
 
-class WithCurrent(Common):
+class WithCurrent(GaugeSettings):
     tolerances: Tolerances
-    """The spreads of capacity and resistance come from the variety instead."""
+    """The spreads of capacity and resistance come from `cell_spread` instead."""
     wide: WideTolerances
 
 
-class NoCurrent(Common):
+class NoCurrent(GaugeSettings):
     tolerances: SensorlessTolerances
 
 
@@ -61,7 +62,7 @@ class FamilySettings(Record):
     no_current: NoCurrent
 
 
-class Measured(Record):
+class MeasuredErrors(Record):
     """RMSE of the display in points, and the share of rows within the band in percent."""
 
     cell: str
@@ -83,11 +84,10 @@ def _families() -> dict[str, FamilySettings]:
     return TypeAdapter(dict[str, FamilySettings]).validate_json(_read(SETTINGS_FILE))
 
 
-def settings_of(family: str, *, has_current: bool) -> WithCurrent | NoCurrent:
-    """One battery is too little to tune on, so lead-acid takes those of lithium-ion."""
-    both = _families()["li-ion" if family == "lead-acid" else family]
+def settings_of(family: Family, *, has_current: bool) -> WithCurrent | NoCurrent:
+    both = _families()[family.settings_from or family.name]
     return both.with_current if has_current else both.no_current
 
 
-def measured() -> list[Measured]:
-    return TypeAdapter(list[Measured]).validate_json(_read(ERRORS_FILE))
+def measured() -> list[MeasuredErrors]:
+    return TypeAdapter(list[MeasuredErrors]).validate_json(_read(ERRORS_FILE))

@@ -11,9 +11,9 @@ import pandas as pd
 from cellgauge.dataset.runs import column
 from cellgauge.estimators.core.samples import MAX_GAP_S
 from cellgauge.logs import table as col
-from cellgauge.no_lab import traits as tr
+from cellgauge.no_lab import cell_parameters as cp
 from cellgauge.no_lab.discharges import Discharge, discharges_of
-from cellgauge.no_lab.fit_cell import read_percent
+from cellgauge.no_lab.fit_cell import soc_from_voltage
 from cellgauge.support.arrays import Floats
 
 # Of the voltage. A smaller fall may be a cell that only relaxes after its charge.
@@ -71,10 +71,12 @@ def steady_discharges(name: str, log: pd.DataFrame, series: int) -> Iterator[Dis
             yield one.under(-is_loaded / hours)
 
 
-def with_load_of(typical: Floats, discharge: Discharge) -> Discharge:
+def with_load_of(prior_mean: Floats, discharge: Discharge) -> Discharge:
     """Under the load that takes a typical cell as far in that time."""
     for _ in range(ROUNDS):
-        first, last = (read_percent(typical, discharge, row) for row in (0, discharge.last_row))
-        taken_percent = max(first - last, LEAST_SPAN_PERCENT) * tr.capacity_share(typical)
+        first, last = (
+            soc_from_voltage(prior_mean, discharge, row) for row in (0, discharge.last_row)
+        )
+        taken_percent = max(first - last, LEAST_SPAN_PERCENT) * cp.capacity_share(prior_mean)
         discharge = discharge.under(discharge.c_rate * taken_percent / discharge.taken_percent)
     return discharge

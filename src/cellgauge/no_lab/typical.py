@@ -9,12 +9,12 @@ from importlib import resources
 import numpy as np
 from pydantic import TypeAdapter
 
+from cellgauge.dataset.chemistries import CHEMISTRIES, Family
 from cellgauge.estimators.voltage_model.voltage_net import HYSTERESIS, TERMS
-from cellgauge.no_lab import traits as tr
-from cellgauge.no_lab.chemistries import CHEMISTRIES, RATED_TOP_V, Chemistry
+from cellgauge.no_lab import cell_parameters as cp
+from cellgauge.no_lab.cell_parameters import KNOTS_PERCENT, CellParameters
 from cellgauge.no_lab.data_sheet import DataSheet
-from cellgauge.no_lab.fit_cell import Belief
-from cellgauge.no_lab.traits import KNOTS_PERCENT, Traits
+from cellgauge.no_lab.fit_cell import Gaussian
 from cellgauge.schema import Record
 from cellgauge.support.arrays import Floats
 
@@ -31,51 +31,27 @@ class SourceCell(Record):
     voltage_max_v: float
     credit: str
     licence: str
-    traits: Traits
+    parameters: CellParameters
 
 
-class Variety(Record):
+class CellSpread(Record):
     """Standard deviations between cells. Voltages are shares of the top one."""
 
-    capacity: float
-    cold_loss: float
-    load_loss: float
-    resistance: float
+    capacity: float = 0.06
+    cold_loss: float = 0.015
+    load_loss: float = 0.01
+    resistance: float = 0.5
     """Of the logarithms, all together; as is `cold_growth`."""
-    cold_growth: float
-    curve_share: float
-    curve_percent: float
+    cold_growth: float = 0.4
+    curve_share: float = 0.006
+    curve_percent: float = 2.0
     """The curve is off by a voltage, and by some points of SOC."""
-    curve_span_percent: float
+    curve_span_percent: float = 20.0
     """Not a spread: the charge over which that error changes."""
-    sources: float
+    sources: float = 0.8
     """Times the spread between the curves of the source cells."""
-    kinship: float
+    family_weight: float = 0.1
     """Not a spread: the weight of the curves of other chemistries of the family, all together."""
-
-
-_LI_ION = Variety(
-    capacity=0.06,
-    cold_loss=0.015,
-    load_loss=0.01,
-    resistance=0.5,
-    cold_growth=0.4,
-    curve_share=0.006,
-    curve_percent=2.0,
-    curve_span_percent=20.0,
-    sources=0.8,
-    kinship=0.1,
-)
-# What a fit to logs takes to be possible.
-PLAUSIBLE = {
-    "li-ion": _LI_ION,
-    "lfp": _LI_ION.model_copy(
-        update={"capacity": 0.05, "curve_share": 0.005, "curve_percent": 1.0}
-    ),
-    "lead-acid": _LI_ION.model_copy(
-        update={"capacity": 0.15, "load_loss": 0.1, "curve_share": 0.008}
-    ),
-}
 
 
 @cache
@@ -84,46 +60,48 @@ def source_cells() -> tuple[SourceCell, ...]:
     return TypeAdapter(tuple[SourceCell, ...]).validate_json(text)
 
 
-def family_of(chemistry: Chemistry, cells: Sequence[SourceCell]) -> list[SourceCell]:
-    return [cell for cell in cells if CHEMISTRIES[cell.chemistry].family == chemistry.family]
+def cells_of(family: Family, cells: Sequence[SourceCell]) -> list[SourceCell]:
+    return [cell for cell in cells if CHEMISTRIES[cell.chemistry].family == family]
 
 
-def charged_to(traits: Floats, from_v: float, to_v: float) -> Floats:
+def charged_to(params: Floats, from_v: float, to_v: float) -> Floats:
     """The curve cut or continued to another charge voltage, with the capacity that follows."""
-    curve_v = traits[tr.CURVE]
+    curve_v = params[cp.CURVE]
     slope = (
         curve_v[-1] - np.interp(100 - TOP_SPAN_PERCENT, KNOTS_PERCENT, curve_v)
     ) / TOP_SPAN_PERCENT
     knots, curve_v = np.append(KNOTS_PERCENT, 200), np.append(curve_v, curve_v[-1] + 100 * slope)
     share = np.interp(curve_v[-2] + to_v - from_v, curve_v, knots) / 100
-    moved = traits.copy()
-    moved[tr.CURVE] = np.interp(share * KNOTS_PERCENT, knots, curve_v)
-    moved[tr.CAPACITY] += np.log(share)
+    moved = params.copy()
+    moved[cp.CURVE] = np.interp(share * KNOTS_PERCENT, knots, curve_v)
+    moved[cp.CAPACITY] += np.log(share)
     return moved
 
 
-def typical(sheet: DataSheet, variety: Variety, cells: Sequence[SourceCell]) -> Belief:
-    kind, voltage_max_v = sheet.chemistry, sheet.voltage_max_v
-    kin = family_of(kind, cells)
-    # One battery stands for all of lead-acid, so nothing tuned on lithium may narrow that.
-    variety = PLAUSIBLE[kind.family] if kind.family == "lead-acid" else variety
-    vectors = np.array([cell.traits.vector() for cell in kin])
+def prior_of(
+    sheet: DataSheet, cells: Sequence[SourceCell], spread: CellSpread | None = None
+) -> Gaussian:
+    """Unless a tuned spread is given, it is as wide as a fit to logs takes to be possible."""
+    chemistry, family = sheet.chemistry, sheet.chemistry.family
+    cells = cells_of(family, cells)
+    # What was tuned on another family may not narrow this one.
+    if spread is None or family.settings_from:
+        spread = CellSpread(**family.spread)
+    vectors = np.array([cell.parameters.vector() for cell in cells])
     # What a cell holds, over its rating, is far more a matter of its maker than of its chemistry.
-    vectors[:, tr.CAPACITY] = np.log(kind.capacity_share)
-    if kind.family == "li-ion":
-        for vector, cell in zip(vectors, kin, strict=True):
-            curve_v = charged_to(vector, cell.voltage_max_v, max(voltage_max_v, RATED_TOP_V))[
-                tr.CURVE
-            ]
-            vector[tr.CURVE] = curve_v
-            vector[:] = charged_to(vector, max(voltage_max_v, RATED_TOP_V), voltage_max_v)
-    is_own = np.array([kind.is_like(CHEMISTRIES[cell.chemistry]) for cell in kin])
-    weights = np.where(is_own, 1.0, variety.kinship / max((~is_own).sum(), 1))
+    vectors[:, cp.CAPACITY] = np.log(family.capacity_share)
+    if family.rated_top_v:
+        rated_v = max(sheet.voltage_max_v, family.rated_top_v)
+        for vector, cell in zip(vectors, cells, strict=True):
+            vector[cp.CURVE] = charged_to(vector, cell.voltage_max_v, rated_v)[cp.CURVE]
+            vector[:] = charged_to(vector, rated_v, sheet.voltage_max_v)
+    is_own = np.array([chemistry.is_like(CHEMISTRIES[cell.chemistry]) for cell in cells])
+    weights = np.where(is_own, 1.0, spread.family_weight / max((~is_own).sum(), 1))
     weights /= weights.sum()
     mean = vectors.mean(axis=0)
-    mean[tr.CURVE] = weights @ vectors[:, tr.CURVE]
-    apart_v = np.sqrt(weights)[:, None] * (vectors[:, tr.CURVE] - mean[tr.CURVE])
-    return belief_about(mean, variety, variety.sources**2 * apart_v.T @ apart_v)
+    mean[cp.CURVE] = weights @ vectors[:, cp.CURVE]
+    apart_v = np.sqrt(weights)[:, None] * (vectors[:, cp.CURVE] - mean[cp.CURVE])
+    return prior_around(mean, spread, spread.sources**2 * apart_v.T @ apart_v)
 
 
 def slopes_v(curve_v: Floats) -> Floats:
@@ -140,26 +118,24 @@ OWN_RESISTANCE, OWN_COLD_GROWTH, EMPTY_GROWTH, OWN_EMPTY_GROWTH = 0.4, 0.2, 0.4,
 FINE_SHARE, FINE_SPAN_PERCENT = 0.15, 3.0
 
 
-def belief_about(mean: Floats, variety: Variety, more_curve_variance: Floats | float) -> Belief:
-    covariance = np.zeros((tr.SIZE, tr.SIZE))
-    scalars = [tr.CAPACITY, tr.COLD_LOSS, tr.LOAD_LOSS]
-    covariance[scalars, scalars] = np.square(
-        [variety.capacity, variety.cold_loss, variety.load_loss]
-    )
+def prior_around(mean: Floats, spread: CellSpread, more_curve_variance: Floats | float) -> Gaussian:
+    covariance = np.zeros((cp.SIZE, cp.SIZE))
+    scalars = [cp.CAPACITY, cp.COLD_LOSS, cp.LOAD_LOSS]
+    covariance[scalars, scalars] = np.square([spread.capacity, spread.cold_loss, spread.load_loss])
     together = np.arange(TERMS) != HYSTERESIS
     for part, common, own in (
-        (tr.RESISTANCE, variety.resistance, OWN_RESISTANCE),
-        (tr.COLD, variety.cold_growth, OWN_COLD_GROWTH),
-        (tr.EMPTY, EMPTY_GROWTH, OWN_EMPTY_GROWTH),
+        (cp.RESISTANCE, spread.resistance, OWN_RESISTANCE),
+        (cp.COLD, spread.cold_growth, OWN_COLD_GROWTH),
+        (cp.EMPTY, EMPTY_GROWTH, OWN_EMPTY_GROWTH),
     ):
         covariance[part, part] = common**2 * np.outer(together, together) + own**2 * np.eye(TERMS)
-    curve_v, apart = mean[tr.CURVE], np.subtract.outer(KNOTS_PERCENT, KNOTS_PERCENT)
+    curve_v, apart = mean[cp.CURVE], np.subtract.outer(KNOTS_PERCENT, KNOTS_PERCENT)
     # The ends of a curve are what defines empty and full.
     inner = np.minimum(KNOTS_PERCENT / 4, (100 - KNOTS_PERCENT) / 10).clip(0, 1)
-    size_v = variety.curve_share * curve_v[-1] + variety.curve_percent * inner * slopes_v(curve_v)
+    size_v = spread.curve_share * curve_v[-1] + spread.curve_percent * inner * slopes_v(curve_v)
     fine_v = FINE_SHARE * size_v
-    covariance[tr.CURVE, tr.CURVE] = more_curve_variance + sum(
+    covariance[cp.CURVE, cp.CURVE] = more_curve_variance + sum(
         np.outer(size, size) * np.exp(-((apart / span) ** 2) / 2)
-        for size, span in ((size_v, variety.curve_span_percent), (fine_v, FINE_SPAN_PERCENT))
+        for size, span in ((size_v, spread.curve_span_percent), (fine_v, FINE_SPAN_PERCENT))
     )
-    return Belief(mean, np.linalg.cholesky(covariance + 1e-10 * np.eye(tr.SIZE)))
+    return Gaussian(mean, np.linalg.cholesky(covariance + 1e-10 * np.eye(cp.SIZE)))

@@ -11,37 +11,37 @@ import pandas as pd
 
 from cellgauge.errors import InputError, located
 from cellgauge.logs import table as col
-from cellgauge.no_lab import traits as tr
+from cellgauge.no_lab import cell_parameters as cp
 from cellgauge.no_lab.data_sheet import DataSheet
 from cellgauge.no_lab.discharges import LEAST_PERCENT, Discharge, discharges_of
 from cellgauge.no_lab.fit_cell import (
     NEARLY_FULL_PERCENT,
-    Belief,
     FittedCell,
+    Gaussian,
     capacity_by_ends,
     fit_cell,
-    read_percent,
+    soc_from_voltage,
 )
-from cellgauge.no_lab.gauges import Logged
+from cellgauge.no_lab.gauges import Posterior
 from cellgauge.no_lab.log_checks import check_battery, usable_rows
 from cellgauge.no_lab.steady_load import steady_discharges, with_load_of
-from cellgauge.no_lab.typical import PLAUSIBLE, SourceCell, typical
+from cellgauge.no_lab.typical import SourceCell, prior_of
 
 # The first few tell of the cell as it is sold, and more would only take time.
 MOST_DISCHARGES = 12
 # A rating that the logs put this many standard deviations off is given up. One that they put this
 # many times off is a mistake.
-DOUBTED_DEVIATIONS, MISTAKEN_RATIO = 2.0, 5.0
+REJECTION_SIGMAS, MISTAKEN_RATIO = 2.0, 5.0
 
 
 @dataclass(frozen=True)
-class Evidence:
-    typical: Belief
+class LogFit:
+    prior: Gaussian
     discharges: list[Discharge]
     left_out: int
     """How many later discharges there were."""
     fitted: FittedCell
-    logged: Logged
+    posterior: Posterior
     has_current: bool
     """Whether it was logged."""
     unused: list[str]
@@ -51,14 +51,14 @@ class Evidence:
         return dict(Counter(one.name for one in self.discharges))
 
 
-def weigh_logs(
+def fit_logs(
     sheet: DataSheet,
     logs: Mapping[str, pd.DataFrame],
     sources: Sequence[SourceCell],
     *,
     needs_current: bool,
-) -> Evidence:
-    usual = typical(sheet, PLAUSIBLE[sheet.chemistry.family], sources)
+) -> LogFit:
+    prior = prior_of(sheet, sources)
     has_current = needs_current or any(col.has_values(log, col.CURRENT) for log in logs.values())
     if has_current and not needs_current:
         _refuse_mixture(logs)
@@ -75,20 +75,20 @@ def weigh_logs(
     }.values():
         check_battery(sheet, one, sources, has_current=has_current)
     if not has_current:
-        discharges = [with_load_of(usual.mean, one) for one in discharges]
+        discharges = [with_load_of(prior.mean, one) for one in discharges]
     discharges = [
-        replace(one, is_full=read_percent(usual.mean, one, 0) > 100 - NEARLY_FULL_PERCENT)
+        replace(one, is_full=soc_from_voltage(prior.mean, one, 0) > 100 - NEARLY_FULL_PERCENT)
         for one in discharges
     ]
-    fitted = fit_cell(_with_capacity(sheet, usual, discharges), discharges)
+    fitted = fit_cell(_with_capacity(sheet, prior, discharges), discharges)
     lows, highs = (np.array([end(own) for own in fitted.soc_percent]) for end in (np.min, np.max))
     points = np.arange(0.5, 100)[:, None]
-    logged = Logged(fitted.belief, float(((points > lows) & (points < highs)).any(axis=1).mean()))
+    coverage = float(((points > lows) & (points < highs)).any(axis=1).mean())
+    posterior = Posterior(fitted.posterior.mean, fitted.posterior.cov_root, coverage)
     if not has_current:
-        logged = _at_rated_capacity(logged, usual, discharges)
-    return Evidence(
-        usual, discharges, len(found) - len(discharges), fitted, logged, has_current, unused
-    )
+        posterior = _at_rated_capacity(posterior, prior, discharges)
+    left_out = len(found) - len(discharges)
+    return LogFit(prior, discharges, left_out, fitted, posterior, has_current, unused)
 
 
 def _refuse_mixture(logs: Mapping[str, pd.DataFrame]) -> None:
@@ -126,30 +126,31 @@ def _what_it_holds(sheet: DataSheet, log: pd.DataFrame, has_current: bool) -> st
     )
 
 
-def _with_capacity(sheet: DataSheet, usual: Belief, discharges: list[Discharge]) -> Belief:
-    change, spread = capacity_by_ends(usual.mean, discharges)
-    if abs(change) < DOUBTED_DEVIATIONS * np.hypot(spread, usual.root[tr.CAPACITY, tr.CAPACITY]):
-        return usual
-    if abs(change) - DOUBTED_DEVIATIONS * spread > np.log(MISTAKEN_RATIO):
+def _with_capacity(sheet: DataSheet, prior: Gaussian, discharges: list[Discharge]) -> Gaussian:
+    change, spread = capacity_by_ends(prior.mean, discharges)
+    if abs(change) < REJECTION_SIGMAS * np.hypot(spread, prior.cov_root[cp.CAPACITY, cp.CAPACITY]):
+        return prior
+    if abs(change) - REJECTION_SIGMAS * spread > np.log(MISTAKEN_RATIO):
         raise InputError(
             f"{discharges[0].name}: by this log the battery holds about "
             f"{sheet.capacity_ah * np.exp(change):.2g} Ah, but --capacity-ah is "
             f"{sheet.capacity_ah:g}. "
             "Correct that, or check the units of current and time with `cellgauge inspect`."
         )
-    mean, root = usual.mean.copy(), usual.root.copy()
-    mean[tr.CAPACITY] += change
-    root[tr.CAPACITY, tr.CAPACITY] = np.hypot(root[tr.CAPACITY, tr.CAPACITY], spread)
-    return Belief(mean, root)
+    mean, cov_root = prior.mean.copy(), prior.cov_root.copy()
+    mean[cp.CAPACITY] += change
+    cov_root[cp.CAPACITY, cp.CAPACITY] = np.hypot(cov_root[cp.CAPACITY, cp.CAPACITY], spread)
+    return Gaussian(mean, cov_root)
 
 
-def _at_rated_capacity(logged: Logged, usual: Belief, discharges: list[Discharge]) -> Logged:
+def _at_rated_capacity(
+    posterior: Posterior, prior: Gaussian, discharges: list[Discharge]
+) -> Posterior:
     """The voltage alone cannot tell a larger cell from a smaller load."""
-    mean = logged.belief.mean.copy()
-    change = mean[tr.CAPACITY] - usual.mean[tr.CAPACITY]
-    mean[tr.CAPACITY] -= change
-    mean[tr.RESISTANCE][:-1] += change
-    load_c_rate = -np.mean([one.c_rate[-1] for one in discharges]) / np.exp(
-        mean[tr.CAPACITY] + change
-    )
-    return Logged(Belief(mean, logged.belief.root), logged.coverage, float(load_c_rate))
+    mean = posterior.mean.copy()
+    change = mean[cp.CAPACITY] - prior.mean[cp.CAPACITY]
+    mean[cp.CAPACITY] -= change
+    mean[cp.RESISTANCE][:-1] += change
+    fitted_share = np.exp(mean[cp.CAPACITY] + change)
+    load_c_rate = -np.mean([one.c_rate[-1] for one in discharges]) / fitted_share
+    return replace(posterior, mean=mean, load_c_rate=float(load_c_rate))

@@ -2,7 +2,7 @@
 
     V = OCV(y) + Σ exp(log Rⱼ + coldⱼ · cold(T) + emptyⱼ · tanh(exp(−y / 12))) · fⱼ
 
-The fⱼ are those of `adaptive`, and y is the SOC as the cold and the load stretch it.
+The fⱼ are those of `adaptive`, and y is the effective SOC, which the cold and the load lower.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from cellgauge.schema import Record
 from cellgauge.support.arrays import Floats
 
 KNOTS_PERCENT = np.array([0, 1, 2, 3.5, 5, 7.5, 10, 13, 16, *range(20, 91, 5), 94, 97, 99, 100.0])
-# The places in a vector of traits. The capacity is a logarithm, over the rated one.
+# The places in a vector of parameters. The capacity is a logarithm, over the rated one.
 CAPACITY, COLD_LOSS, LOAD_LOSS = range(3)
 RESISTANCE, COLD, EMPTY = (slice(3 + n * TERMS, 3 + (n + 1) * TERMS) for n in range(3))
 CURVE = slice(EMPTY.stop, EMPTY.stop + len(KNOTS_PERCENT))
@@ -38,7 +38,7 @@ LEAST_RISE_V = 2e-4
 PerTerm = Annotated[tuple[float, ...], Field(min_length=TERMS, max_length=TERMS)]
 
 
-class Traits(Record):
+class CellParameters(Record):
     """The vector by name. Voltages are those of one cell, and currents are rated C rates."""
 
     capacity_share: float
@@ -51,7 +51,7 @@ class Traits(Record):
     ocv_v: tuple[float, ...]
 
     @classmethod
-    def of(cls, vector: Floats) -> Traits:
+    def of(cls, vector: Floats) -> CellParameters:
         return cls(
             capacity_share=round(np.exp(vector[CAPACITY]), 4),
             cold_loss=round(vector[COLD_LOSS], 4),
@@ -68,8 +68,8 @@ class Traits(Record):
         return np.concatenate([scalars, np.log(self.resistances_v), *growths, self.ocv_v])
 
 
-def capacity_share(traits: Floats) -> float:
-    return float(np.exp(traits[CAPACITY]))
+def capacity_share(params: Floats) -> float:
+    return float(np.exp(params[CAPACITY]))
 
 
 def rising(ocv_v: Floats) -> Floats:
@@ -88,47 +88,47 @@ def cold(temperature_c: Floats) -> Floats:
     return (_neuron(temperature_c) - _neuron(25.0)) / (_neuron(0.0) - _neuron(25.0))
 
 
-def stretched_percent(
-    traits: Floats, soc_percent: Floats, temperature_c: Floats, load_c_rate: Floats
+def effective_percent(
+    params: Floats, soc_percent: Floats, temperature_c: Floats, load_c_rate: Floats
 ) -> Floats:
     chill = np.exp((ROOM_C - temperature_c) / CHILL_SPAN_C)
-    loss = traits[COLD_LOSS] * (chill**2 - 1) + traits[LOAD_LOSS] * chill * load_c_rate
+    loss = params[COLD_LOSS] * (chill**2 - 1) + params[LOAD_LOSS] * chill * load_c_rate
     return np.asarray(100 - (100 - soc_percent) * (1 + loss))
 
 
-def resistances_v(traits: Floats, stretched: Floats, temperature_c: Floats) -> Floats:
+def resistances_v(params: Floats, effective: Floats, temperature_c: Floats) -> Floats:
     """Shape (rows, terms), at a rated 1C."""
-    near_empty = np.tanh(np.exp(-stretched.clip(0, 100) / NEAR_EMPTY_PERCENT))
-    growth = np.outer(cold(temperature_c), traits[COLD]) + np.outer(near_empty, traits[EMPTY])
-    return np.asarray(np.exp(traits[RESISTANCE] + growth))
+    near_empty = np.tanh(np.exp(-effective.clip(0, 100) / NEAR_EMPTY_PERCENT))
+    growth = np.outer(cold(temperature_c), params[COLD]) + np.outer(near_empty, params[EMPTY])
+    return np.asarray(np.exp(params[RESISTANCE] + growth))
 
 
-def voltage_v(traits: Floats, soc_percent: Floats, temperature_c: Floats, terms: Floats) -> Floats:
-    stretched = stretched_percent(traits, soc_percent, temperature_c, -terms[:, SLOW_LAG])
-    curve_v = traits[CURVE]
+def voltage_v(params: Floats, soc_percent: Floats, temperature_c: Floats, terms: Floats) -> Floats:
+    effective = effective_percent(params, soc_percent, temperature_c, -terms[:, SLOW_LAG])
+    curve_v = params[CURVE]
     # The fall goes on below empty, so that a fit which overshoots is led back.
-    ocv_v = np.interp(stretched, KNOTS_PERCENT, curve_v)
-    ocv_v += stretched.clip(max=0) * (curve_v[1] - curve_v[0]) / KNOTS_PERCENT[1]
-    return np.asarray(ocv_v + (resistances_v(traits, stretched, temperature_c) * terms).sum(axis=1))
+    ocv_v = np.interp(effective, KNOTS_PERCENT, curve_v)
+    ocv_v += effective.clip(max=0) * (curve_v[1] - curve_v[0]) / KNOTS_PERCENT[1]
+    return np.asarray(ocv_v + (resistances_v(params, effective, temperature_c) * terms).sum(axis=1))
 
 
-def network(traits: Floats, series: int, ways: Floats) -> VoltageNet:
+def network(params: Floats, series: int, curve_modes: Floats) -> VoltageNet:
     """The same voltage from two neurons, for C rates of what the cell holds."""
-    by_cold = traits[COLD] / (_neuron(0.0) - _neuron(25.0))
-    per_rated = np.append(np.full(TERMS - 1, traits[CAPACITY]), 0.0)
-    biases = traits[RESISTANCE] + per_rated + np.log(series) - by_cold * _neuron(25.0)
+    by_cold = params[COLD] / (_neuron(0.0) - _neuron(25.0))
+    per_rated = np.append(np.full(TERMS - 1, params[CAPACITY]), 0.0)
+    biases = params[RESISTANCE] + per_rated + np.log(series) - by_cold * _neuron(25.0)
     neurons = [
         [0, -1 / NEURON_WIDTH_C, 0, 0, 0, NEURON_MIDDLE_C / NEURON_WIDTH_C, *by_cold],
-        [0, 0, 1, 0, 0, 0, *traits[EMPTY]],
+        [0, 0, 1, 0, 0, 0, *params[EMPTY]],
     ]
-    ocv_v = series * rising(traits[CURVE])
+    ocv_v = series * rising(params[CURVE])
     return VoltageNet(
         ocv=Ocv(soc_percent=KNOTS_PERCENT.tolist(), voltage_v=ocv_v.round(5).tolist()),
         neurons=np.round(neurons, 4).tolist(),
         biases=biases.round(4).tolist(),
         typical=TypicalCell(
-            cold_loss=round(traits[COLD_LOSS], 5),
-            load_loss=round(traits[LOAD_LOSS] * np.exp(traits[CAPACITY]), 5),
-            ways=ways.round(5).tolist(),
+            cold_loss=round(params[COLD_LOSS], 5),
+            load_loss=round(params[LOAD_LOSS] * np.exp(params[CAPACITY]), 5),
+            ways=curve_modes.round(5).tolist(),
         ),
     )

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from bench import R0_OHM, R1_OHM, Bench, ocv_v
 from builders import log_of
-from sheets import SHEET, evidence_of, made
+from sheets import SHEET, log_fit_of, made
 
 from cellgauge import InputError
-from cellgauge.no_lab import traits as tr
+from cellgauge.no_lab import cell_parameters as cp
 from cellgauge.no_lab.data_sheet import data_sheet
 from cellgauge.no_lab.simulated import simulated_log
-from cellgauge.no_lab.typical import PLAUSIBLE, source_cells, typical
+from cellgauge.no_lab.typical import prior_of, source_cells
 
 VOLTAGE_ONLY = ["test_time_second", "voltage_volt"]
 
@@ -20,40 +20,40 @@ def whole(amperes=-1.0, **cell):
     return Bench(**cell).hold(0, 60).discharge(amperes).hold(0, 600).log()
 
 
-def capacity_ah(evidence, sheet=SHEET):
-    return sheet.capacity_ah * tr.capacity_share(evidence.logged.belief.mean)
+def capacity_ah(log_fit, sheet=SHEET):
+    return sheet.capacity_ah * cp.capacity_share(log_fit.posterior.mean)
 
 
 def typical_log(chemistry, series=1, c_rate=0.2):
     sheet = data_sheet(chemistry, 2.0, series=series)
-    traits = typical(sheet, PLAUSIBLE[sheet.chemistry.family], source_cells()).mean
-    return simulated_log(sheet, traits, np.append(0, np.full(3000, -c_rate)))
+    params = prior_of(sheet, source_cells()).mean
+    return simulated_log(sheet, params, np.append(0, np.full(3000, -c_rate)))
 
 
 def test_one_discharge_gives_the_capacity_the_resistance_and_the_curve():
-    evidence = evidence_of({"log": whole()})
-    traits, knots = evidence.logged.belief.mean, tr.KNOTS_PERCENT[9:]
-    steady_v = np.exp(traits[tr.RESISTANCE]) @ [0.5, 0.25, 0.5, 0.5, 0.5, 0]
-    assert capacity_ah(evidence) == pytest.approx(2.0, rel=0.04)
+    log_fit = log_fit_of({"log": whole()})
+    params, knots = log_fit.posterior.mean, cp.KNOTS_PERCENT[9:]
+    steady_v = np.exp(params[cp.RESISTANCE]) @ [0.5, 0.25, 0.5, 0.5, 0.5, 0]
+    assert capacity_ah(log_fit) == pytest.approx(2.0, rel=0.04)
     assert steady_v == pytest.approx(R0_OHM + R1_OHM, rel=0.2)
-    assert traits[tr.CURVE][9:] == pytest.approx(ocv_v(knots), abs=0.03)
-    assert evidence.fitted.error_v < 0.005
+    assert params[cp.CURVE][9:] == pytest.approx(ocv_v(knots), abs=0.03)
+    assert log_fit.fitted.error_v < 0.005
 
 
 def test_the_network_gives_the_voltage_that_was_fitted():
     from cellgauge.estimators.voltage_model.voltage_net import evaluate, inputs_at
 
     model = made(data_sheet("nmc", 2.0, series=3))
-    traits = np.random.default_rng(0).normal(0, 0.5, tr.SIZE)
-    traits[tr.CURVE] = np.linspace(3, 4, len(tr.KNOTS_PERCENT))
-    net = tr.network(traits, 3, np.empty((0, 0))).net(model.estimator.readout)
+    params = np.random.default_rng(0).normal(0, 0.5, cp.SIZE)
+    params[cp.CURVE] = np.linspace(3, 4, len(cp.KNOTS_PERCENT))
+    net = cp.network(params, 3, np.empty((0, 0))).net(model.estimator.readout)
     for soc_percent, temperature_c in ((3.0, -10.0), (80.0, 45.0)):
         found = np.zeros(6)
         evaluate(net, inputs_at(soc_percent, temperature_c, np.zeros(6)), found)
-        (expected,) = 3 * tr.resistances_v(
-            traits, np.array([soc_percent]), np.array([temperature_c])
+        (expected,) = 3 * cp.resistances_v(
+            params, np.array([soc_percent]), np.array([temperature_c])
         )
-        expected[:-1] *= tr.capacity_share(traits)
+        expected[:-1] *= cp.capacity_share(params)
         assert found == pytest.approx(expected, rel=1e-3)
 
 
@@ -64,7 +64,7 @@ def test_a_log_overrules_the_rated_capacity_and_says_so(health):
     assert "of the data sheet's 2 Ah" in model.provenance.expectations.cautions[0]
 
 
-def test_a_log_that_agrees_with_the_data_sheet_raises_no_doubt():
+def test_a_log_that_agrees_with_the_data_sheet_raises_no_warning():
     assert made(logs={"log": whole()}).provenance.expectations.cautions == ()
 
 
@@ -96,22 +96,22 @@ def test_only_logs_at_two_temperatures_tell_of_the_cold():
 def test_a_log_of_cycles_is_cut_at_each_charge_and_at_each_gap():
     cycles, later = Bench(50).charge().hold(0, 300).cycle(2).log(), whole()
     later["test_time_second"] += 200_000
-    evidence = evidence_of({"log": pd.concat([cycles, later], ignore_index=True)})
-    assert [one.is_full for one in evidence.discharges] == [True] * 3
-    assert capacity_ah(evidence) == pytest.approx(2.0, rel=0.04)
+    log_fit = log_fit_of({"log": pd.concat([cycles, later], ignore_index=True)})
+    assert [one.is_full for one in log_fit.discharges] == [True] * 3
+    assert capacity_ah(log_fit) == pytest.approx(2.0, rel=0.04)
 
 
 def test_a_device_that_sleeps_between_bursts_gives_the_capacity():
     bench = Bench()
     while bench.voltage_v > 3.0:
         bench.hold(-0.001, 590, 59.0).hold(-1.0, 10, 2.0)
-    assert capacity_ah(evidence_of({"log": bench.log()})) == pytest.approx(2.0, rel=0.05)
+    assert capacity_ah(log_fit_of({"log": bench.log()})) == pytest.approx(2.0, rel=0.05)
 
 
 def test_holes_and_loose_wires_in_a_log_change_little():
     log = whole()
     log.loc[5::50, "voltage_volt"], log.loc[7::90, "current_ampere"] = 0.0, np.nan
-    assert capacity_ah(evidence_of({"log": log})) == pytest.approx(2.0, rel=0.04)
+    assert capacity_ah(log_fit_of({"log": log})) == pytest.approx(2.0, rel=0.04)
 
 
 @pytest.mark.parametrize("amperes", [-0.1, -1.0])
@@ -121,8 +121,8 @@ def test_the_voltage_alone_gives_the_load_and_a_better_gauge(amperes, before):
     first = len(bench.rows)
     log = bench.discharge(amperes, 20.0).hold(0, 1800).log().iloc[first * (before == "nothing") :]
     logs = {"log": log[VOLTAGE_ONLY]}
-    evidence = evidence_of(logs, has_current=False)
-    assert 2 * evidence.logged.load_c_rate == pytest.approx(-amperes, rel=0.08)
+    log_fit = log_fit_of(logs, has_current=False)
+    assert 2 * log_fit.posterior.load_c_rate == pytest.approx(-amperes, rel=0.08)
     again = Bench().discharge(amperes, 20.0).log()
     usable = 100 * (1 - again.index / again.index[-1])
     shown = made(logs=logs, has_current=False).predict(again[VOLTAGE_ONLY]).display_soc_percent
@@ -141,10 +141,8 @@ def test_a_log_with_no_discharge_is_left_out_beside_one_that_has():
 @pytest.mark.parametrize("has_current", [True, False])
 def test_each_chemistry_takes_its_own_log(chemistry, has_current):
     sheet, log = data_sheet(chemistry, 2.0, series=2), typical_log(chemistry, 2)
-    evidence = evidence_of({"log": log if has_current else log[VOLTAGE_ONLY]}, sheet, has_current)
-    assert evidence.logged.belief.mean[tr.CURVE] == pytest.approx(
-        evidence.typical.mean[tr.CURVE], rel=0.02
-    )
+    log_fit = log_fit_of({"log": log if has_current else log[VOLTAGE_ONLY]}, sheet, has_current)
+    assert log_fit.posterior.mean[cp.CURVE] == pytest.approx(log_fit.prior.mean[cp.CURVE], rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +164,7 @@ def test_a_log_of_another_battery_is_refused_with_the_flags_that_suit_it(
 ):
     log, sheet = typical_log(*logged), data_sheet(stated[0], 2.0, series=stated[1])
     with pytest.raises(InputError, match=rf"^log.csv: .*{advice}\b"):
-        evidence_of({"log.csv": log if has_current else log[VOLTAGE_ONLY]}, sheet, has_current)
+        log_fit_of({"log.csv": log if has_current else log[VOLTAGE_ONLY]}, sheet, has_current)
 
 
 @pytest.mark.parametrize(
@@ -185,9 +183,9 @@ def test_a_log_of_another_battery_is_refused_with_the_flags_that_suit_it(
 )
 def test_a_log_that_cannot_serve_is_refused_with_the_reason(log, has_current, message):
     with pytest.raises(InputError, match=f"^log.csv: .*{message}"):
-        evidence_of({"log.csv": log()}, has_current=has_current)
+        log_fit_of({"log.csv": log()}, has_current=has_current)
 
 
 def test_with_its_current_three_lipo_cells_are_told_from_a_lead_acid_block():
     with pytest.raises(InputError, match="--chemistry li-ion --series 3"):
-        evidence_of({"log.csv": typical_log("lipo", 3)}, data_sheet("lead-acid", 2.0))
+        log_fit_of({"log.csv": typical_log("lipo", 3)}, data_sheet("lead-acid", 2.0))
