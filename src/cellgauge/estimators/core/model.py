@@ -18,7 +18,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, mod
 from cellgauge.dataset.cell import Cell
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.estimator import Bounded, Estimator
-from cellgauge.estimators.core.kernel import Output
+from cellgauge.estimators.core.gauge import Gauge, facts_of
+from cellgauge.estimators.core.kernel import Kernel, Output
+from cellgauge.estimators.core.record import model_hash
 from cellgauge.estimators.core.registry import of_its_kind
 from cellgauge.estimators.core.samples import (
     SENSORS,
@@ -30,6 +32,7 @@ from cellgauge.estimators.core.samples import (
     readings_of,
     samples_of,
 )
+from cellgauge.estimators.core.stepping import Facts
 from cellgauge.logs.table import TIME
 from cellgauge.schema import Record, parse, read_strict_json, refuse_newer
 from cellgauge.support.arrays import Floats, Mask
@@ -146,6 +149,16 @@ class Model(Record):
     def parameter_count(self) -> int:
         return sum(part.parameter_count() for part in (self.estimator, self.feeder) if part)
 
+    def _kernels(self) -> list[Kernel]:
+        return [part.kernel() for part in (self.feeder, self.estimator) if part]
+
+    def stepping_facts(self) -> Facts:
+        return facts_of(self._kernels(), self.sensors(), self.limits, model_hash(self, fixed=False))
+
+    def start(self, record: bytes | None = None) -> Gauge:
+        """A gauge that takes one sample at a time: fresh, or going on from what `save` gave."""
+        return Gauge(self._kernels(), self.limits, self.stepping_facts(), record)
+
     def predict(
         self,
         log: pd.DataFrame,
@@ -203,7 +216,7 @@ class Model(Record):
         marks: Collection[int] = (),
     ) -> Floats:
         """The Python engine, which is the reference for the others."""
-        kernels = [part.kernel() for part in (self.feeder, self.estimator) if part]
+        kernels = self._kernels()
         states = [kernel.start(initial_soc_percent) for kernel in kernels]
         trace = np.empty((len(readings), len(kernels[-1].outputs)))
         firsts = {*(rows.start for rows in blocks(len(readings))), *marks, len(readings)}
