@@ -1,10 +1,11 @@
 /* Firmware as written against the first release. It reads numbers, and prints numbers.
  *
  *   firmware save      takes samples, and prints the record after the last
- *   firmware restore   takes a record, the sample at power-on and further samples, and prints
- *                      the status and the outputs after each sample
+ *   firmware restore   takes a record's length, its words, the sample at power-on and further
+ *                      samples, and prints the status and the outputs after each sample
  *
  * Define HEADER, NAME, and OUTPUTS as SHOW(getter) for each getter; for a pack, also PER_CELL.
+ * With MARKS, each sample ends in a further number: 1 to call mark_full before the step.
  */
 #include <stdio.h>
 #include <string.h>
@@ -29,6 +30,9 @@ static long long number(void)
 #ifdef PER_CELL
 static int32_t cells_uv[API(CELL_COUNT)];
 #define STEP() API(step_cells)(&state, &sample, cells_uv)
+#elif defined(MARKS)
+static int is_marked;
+#define STEP() (is_marked ? API(mark_full)(&state) : (void)0, API(step)(&state, &sample))
 #else
 #define STEP() API(step)(&state, &sample)
 #endif
@@ -43,6 +47,8 @@ static int read_sample(void)
     for (int cell = 0; cell < API(CELL_COUNT); ++cell) {
         cells_uv[cell] = (int32_t)number();
     }
+#elif defined(MARKS)
+    is_marked = (int)number();
 #endif
     return !feof(stdin);
 }
@@ -67,7 +73,13 @@ int main(int argc, char **argv)
         }
         return 0;
     }
-    for (int word = 0; word < API(RECORD_WORDS); ++word) {
+    /* An older record may be shorter, and zeros then follow it. None may be longer. */
+    const long long length = number();
+    if (length > API(RECORD_WORDS)) {
+        fputs("The record is longer than RECORD_WORDS.\n", stderr);
+        return 1;
+    }
+    for (int word = 0; word < length; ++word) {
         record[word] = (uint32_t)number();
     }
     read_sample();

@@ -51,23 +51,22 @@ def predictions(model):
 class Firmware:
     """firmware.c, built with the C that the present code exports."""
 
-    def __init__(self, model, code, getters, folder):
+    def __init__(self, model, code, getters, folder, *, marks=False):
         write_c(model, folder, fixed=code == "c-fixed")
         shown = " ".join(f"SHOW({getter})" for getter in getters)
         flags = [f'-DHEADER="{model.name}.h"', f"-DNAME={model.name}", f"-DOUTPUTS={shown}"]
-        flags += ["-DPER_CELL"] * bool(model.limits.cell_count)
+        flags += ["-DPER_CELL"] * bool(model.limits.cell_count) + ["-DMARKS"] * marks
         sources = [Path(__file__).with_name("firmware.c"), *folder.glob("*.c")]
-        self._program, self._samples = folder / "firmware.exe", _samples(log_for(model))
+        self._program = folder / "firmware.exe"
         command = [*find_compiler(), "-std=c99", *flags, "-I", folder, *sources]
         subprocess.run([*command, "-o", self._program], check=True)
 
-    def save(self):
-        return self._run("save", self._samples[:SAVED_AFTER_ROWS].ravel())[0].tolist()
+    def save(self, samples):
+        return self._run("save", samples.ravel())[0].tolist()
 
-    def restore(self, record):
+    def restore(self, record, samples):
         """The status and the outputs: at power-on, and then at each kept row."""
-        numbers = [*record, *self._samples[SAVED_AFTER_ROWS:].ravel()]
-        return self._run("restore", numbers)[::KEEP_EVERY]
+        return self._run("restore", [len(record), *record, *samples.ravel()])[::KEEP_EVERY]
 
     def _run(self, mode, numbers):
         text = "".join(f"{number}\n" for number in numbers)
@@ -75,7 +74,7 @@ class Firmware:
         return np.array([line.split() for line in printed.splitlines()], dtype=np.int64)
 
 
-def _samples(log):
+def samples_of(log):
     """Rows of cg_sample, and then any cells' voltages. The log's columns are in that order."""
     steps_per_unit = [1e3, 1e6, 1e6, 1e3, *[1e6] * (log.shape[1] - 4)]
     samples = (log * steps_per_unit).round().fillna(NOT_MEASURED).to_numpy(np.int64, copy=True)
@@ -83,13 +82,19 @@ def _samples(log):
     return samples
 
 
+def around_the_save(model):
+    """The frozen log's samples before the state is saved, and after."""
+    return np.split(samples_of(log_for(model)), [SAVED_AFTER_ROWS])
+
+
 def saved_states(model):
+    before, after = around_the_save(model)
     getters, states = [output.c_function for output in model.outputs()], {}
     for code in ["c", *["c-fixed"] * has_fixed(model)]:
         with tempfile.TemporaryDirectory() as scratch:
             firmware = Firmware(model, code, getters, Path(scratch))
-            record = firmware.save()
-            columns = firmware.restore(record).T.tolist()
+            record = firmware.save(before)
+            columns = firmware.restore(record, after).T.tolist()
         states[code] = {"record": record, **dict(zip(["status", *getters], columns, strict=True))}
     return states
 
@@ -99,16 +104,16 @@ def add(model_file):
     if taken := sorted(FIXTURES.glob(f"*/{model.name}.*")):
         sys.exit(f"{taken[0]} is frozen. Train the model under another name.")
     files = {
-        f"models/{model.name}.json": _one_line(json.loads(model_file.read_bytes())),
+        f"models/{model.name}.json": one_line(json.loads(model_file.read_bytes())),
         f"outputs/{model.name}.csv": predictions(model).round(5).to_csv(lineterminator="\n"),
-        f"states/{model.name}.json": _one_line(saved_states(model)),
+        f"states/{model.name}.json": one_line(saved_states(model)),
     }
     for name, text in files.items():
         (FIXTURES / name).write_text(text, encoding="utf-8", newline="\n")
         print(f"Wrote {FIXTURES / name}.")
 
 
-def _one_line(content):
+def one_line(content):
     return json.dumps(content, separators=(",", ":")) + "\n"
 
 
