@@ -49,7 +49,7 @@ def predictions(model):
 
 
 class Firmware:
-    """firmware.c, built with the C that the present code exports."""
+    """firmware.c with the C that the present code exports. By default it reads the frozen log."""
 
     def __init__(self, model, code, getters, folder, *, marks=False):
         write_c(model, folder, fixed=code == "c-fixed")
@@ -57,15 +57,17 @@ class Firmware:
         flags = [f'-DHEADER="{model.name}.h"', f"-DNAME={model.name}", f"-DOUTPUTS={shown}"]
         flags += ["-DPER_CELL"] * bool(model.limits.cell_count) + ["-DMARKS"] * marks
         sources = [Path(__file__).with_name("firmware.c"), *folder.glob("*.c")]
-        self._program = folder / "firmware.exe"
+        self._program, self._samples = folder / "firmware.exe", samples_of(log_for(model))
         command = [*find_compiler(), "-std=c99", *flags, "-I", folder, *sources]
         subprocess.run([*command, "-o", self._program], check=True)
 
-    def save(self, samples):
+    def save(self, samples=None):
+        samples = self._samples[:SAVED_AFTER_ROWS] if samples is None else samples
         return self._run("save", samples.ravel())[0].tolist()
 
-    def restore(self, record, samples):
+    def restore(self, record, samples=None):
         """The status and the outputs: at power-on, and then at each kept row."""
+        samples = self._samples[SAVED_AFTER_ROWS:] if samples is None else samples
         return self._run("restore", [len(record), *record, *samples.ravel()])[::KEEP_EVERY]
 
     def _run(self, mode, numbers):
@@ -82,19 +84,13 @@ def samples_of(log):
     return samples
 
 
-def around_the_save(model):
-    """The frozen log's samples before the state is saved, and after."""
-    return np.split(samples_of(log_for(model)), [SAVED_AFTER_ROWS])
-
-
 def saved_states(model):
-    before, after = around_the_save(model)
     getters, states = [output.c_function for output in model.outputs()], {}
     for code in ["c", *["c-fixed"] * has_fixed(model)]:
         with tempfile.TemporaryDirectory() as scratch:
             firmware = Firmware(model, code, getters, Path(scratch))
-            record = firmware.save(before)
-            columns = firmware.restore(record, after).T.tolist()
+            record = firmware.save()
+            columns = firmware.restore(record).T.tolist()
         states[code] = {"record": record, **dict(zip(["status", *getters], columns, strict=True))}
     return states
 

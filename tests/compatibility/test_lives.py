@@ -6,7 +6,7 @@ import pytest
 from builders import needs_compiler
 from compatibility import lives
 
-# Inputs and constants that are off by 1e-12 of themselves take up a fifth of this at most.
+# Inputs and constants that are off by 1e-12 of themselves take up a quarter of this at most.
 PYTHON_TOLERANCE = {"atol": 1e-4, "rtol": 1e-6}
 # A getter's (steps, share of the value), by a word of its name. When frozen, the float and the
 # fixed C were up to 3 centipercent apart, and reordered floats moved one forecast by 0.4 %.

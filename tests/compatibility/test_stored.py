@@ -68,10 +68,8 @@ def test_a_model_predicts_what_it_did(name):
 def test_a_saved_state_restores_and_goes_on_as_it_did(name, code, tmp_path):
     expected = dict(STATES[name][code])
     record = expected.pop("record")
-    model = load_model(MODEL_FILES[name])
-    firmware = frozen.Firmware(model, code, list(expected)[1:], tmp_path)
-    _, after = frozen.around_the_save(model)
-    found = dict(zip(expected, firmware.restore(record, after).T, strict=True))
+    firmware = frozen.Firmware(load_model(MODEL_FILES[name]), code, list(expected)[1:], tmp_path)
+    found = dict(zip(expected, firmware.restore(record).T, strict=True))
     assert found["status"][0] == 0
     for column, values in expected.items():
         steps = C_TOLERANCE_STEPS if max(values) > 1 else 0
