@@ -5,21 +5,29 @@ What numba does not document is used for speed alone. Where that changes, steps 
 
 from __future__ import annotations
 
+import hashlib
 import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
 from cellgauge.support.cache import Cache
-from cellgauge.support.source_hash import source_hash
+from cellgauge.support.source_hash import function_hash
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# The functions that numba compiles as they are written.
+_AS_WRITTEN: set[object] = set()
+# This file sets the compiler's options and the stored format.
+_OWN_HASH = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
 
 def _options() -> dict[str, Any]:
@@ -41,8 +49,7 @@ class _Compiled:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         root = Path(numba.config.CACHE_DIR or user_cache_path("cellgauge"))
-        self._cache = Cache(root / source_hash()[:16])
-        self._name = (function.__module__, function.__qualname__, sys.version, numba.__version__)
+        self._cache, self._function = Cache(root / "steps"), cast(FunctionType, function)
 
     def load(self, types: Any, context: Any) -> Any:
         from numba.core.compiler import CompileResult
@@ -62,7 +69,20 @@ class _Compiled:
             self._cache.put(self._key(types, result.codegen), dumps((types, result._reduce())))
 
     def _key(self, types: Any, codegen: Any) -> str:
-        return repr((self._name, types, codegen.magic_tuple(), numba.config.BOUNDSCHECK))
+        """Made at the first call, by when all that the function names is defined."""
+        tools = sys.version, numba.__version__, np.__version__, _OWN_HASH
+        target = codegen.magic_tuple(), numba.config.BOUNDSCHECK
+        code = function_hash(self._function, _AS_WRITTEN)
+        return repr((code, types, _field_names(types), tools, target))
+
+
+def _field_names(types: Any) -> list[object]:
+    """A named tuple's type does not show them, yet the code reads each field by its place."""
+    return [
+        (getattr(one, "fields", None), _field_names(one.types))
+        for one in types
+        if isinstance(one, numba.types.BaseTuple)
+    ]
 
 
 def _or_none(hook: Callable[..., Any]) -> Callable[..., Any]:
@@ -78,6 +98,7 @@ def _or_none(hook: Callable[..., Any]) -> Callable[..., Any]:
 
 def jit(function: F) -> F:
     """The function must allocate nothing, like its twin in C."""
+    _AS_WRITTEN.add(function)
     dispatcher = numba.njit(nogil=True, **_options())(function)
     with suppress(AttributeError):
         compiled = _Compiled(function)
@@ -89,4 +110,5 @@ def jit(function: F) -> F:
 def part(function: F) -> F:
     """As `jit`, but compiled only into its callers: from Python it runs as written. For large
     arguments, a compiled way in from Python takes longer to build than the function does."""
+    _AS_WRITTEN.add(function)
     return cast(F, register_jitable(**_options())(function))
