@@ -1,5 +1,6 @@
 # make run [STUDY=calce-cs2 [FROM=folder-or-zip]]    run the sample study, or a public one
 # make test                                          run the tests
+# make test-fast                                     run all but the slow ones
 # make test-oldest [TESTS=tests/logs]                run them with each dependency at its lower bound
 # make lint                                          ruff, mypy and import-linter
 # make ui [STUDY=calce-cs2] [PORT=5000]              show the runs in MLflow
@@ -18,7 +19,7 @@ export PATH := $(BIN):$(PATH)
 export DVC_NO_ANALYTICS := 1
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: run test test-oldest lint ui install
+.PHONY: run test test-fast test-oldest lint ui install
 
 # The first run is in one process, which is quicker. DVC then records it, and reruns only what changes.
 run: export CELLGAUGE_UI_COMMAND := make ui$(if $(STUDY), STUDY=$(STUDY))
@@ -31,6 +32,15 @@ run: $(RUNNABLE)
 
 test: install
 	"$(BIN)/pytest" -n 2 --dist loadfile
+
+# Most of these train models, run whole studies, or build for other processors.
+SLOW_TESTS := tests/study tests/no_lab tests/fitting tests/test_notebooks.py \
+	tests/test_untrusted_files.py tests/test_windows.py tests/estimators/gauge/test_gauge.py \
+	$(patsubst %,tests/export/test_%.py,8051 avr build_systems c_quality onnx_to_c sketch targets)
+
+# As prerequisites, since pytest would say nothing of one that has moved.
+test-fast: install $(SLOW_TESTS)
+	"$(BIN)/pytest" -n 2 --dist loadfile $(addprefix --ignore=,$(SLOW_TESTS))
 
 # Without the extra `adam`: an older torch brings gigabytes of CUDA.
 test-oldest:
