@@ -91,21 +91,21 @@ def tolerances(logs):
     return DEFAULTS.model_copy(update={name: float(f"{x:.4g}") for name, x in values.items()})
 
 
-def learners(studies, logs):
+def ekfs(studies, logs):
     """The shared settings come first, and then each study's own factors."""
     shared, own = tolerances(logs), logs[len(NAMES) :].reshape(len(studies), -1)
     return [
-        fit.scaled(gauge.model_copy(update={"tolerances": shared}), factors).learner()
+        fit.scaled(gauge.model_copy(update={"tolerances": shared}), factors).ekf()
         for study, factors in zip(studies, own, strict=True)
         for gauge, _ in study
     ]
 
 
-def rmse_by_name(learners, groups):
+def rmse_by_name(ekfs, groups):
     found = {}
-    for learner, group in zip(learners, groups, strict=True):
+    for ekf, group in zip(ekfs, groups, strict=True):
         for trial in group:
-            found.setdefault(trial.name, []).append(np.linalg.norm(trial.errors(learner)[:-1]))
+            found.setdefault(trial.name, []).append(np.linalg.norm(trial.errors(ekf)[:-1]))
     return {name: float(np.mean(errors)) for name, errors in found.items()}
 
 
@@ -113,7 +113,7 @@ def tune(studies, logs, iterations):
     """Prints the errors, and returns the new logarithms."""
 
     def errors(logs):
-        own = learners(studies, logs)
+        own = ekfs(studies, logs)
         return [
             rmse_by_name(own[2 * n : 2 * n + 2], [trials for _, trials in study])
             for n, study in enumerate(studies)
@@ -126,7 +126,7 @@ def tune(studies, logs, iterations):
         for _, trials in study
     ]
     if iterations:
-        logs = Tuning(lambda logs: learners(studies, logs), groups).best(logs, iterations)
+        logs = Tuning(lambda logs: ekfs(studies, logs), groups).best(logs, iterations)
     found = errors(logs)
     rows = [[name, *(f"{own[name]:.2f}" for own in found)] for name in found[0]]
     terminal.show_table(["RMSE", *(f"study {n + 1}" for n in range(len(found)))], rows)

@@ -24,6 +24,8 @@ from cellgauge.export.c_source import render
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 ALL_MODELS = "all"
+# A model file holds no class names, so a class may be renamed.
+RELEASED_AS = {"DataSheetTolerances": "WideTolerances"}
 
 
 def held(name):
@@ -179,7 +181,7 @@ def _keys(annotation):
         yield from _keys(inner)
     for name, field in getattr(annotation, "model_fields", {}).items():
         default = "" if field.is_required() else f" = {field.default!r}"
-        yield f"{annotation.__name__}.{name}{default}"
+        yield f"{RELEASED_AS.get(annotation.__name__, annotation.__name__)}.{name}{default}"
         yield from _keys(field.annotation)
 
 

@@ -112,7 +112,7 @@ def test_neighbours_with_the_same_bounds_share_a_row_and_an_array_of_tables_its_
         Slot("cells", "", count=96, of=cell),
         Slot("b", "", low=0),
     )
-    per_cell, own = c_state.checks(pack, fixed=False)
+    per_cell, own = c_state.checks(pack)
     assert (per_cell.array.name, len(per_cell.rows)) == ("cells", 2)
     assert [(row.first, row.last, row.low, row.high) for row in own.rows] == [
         (0, 0, 0, 2),

@@ -1,4 +1,4 @@
-"""Join the hand-written C into one text that holds only what a model uses.
+"""Join the hand-written and the translated C into one text that holds only what a model uses.
 
 A source is a comment, its includes, and then declarations. The first of them to mention a name
 that begins with cg_ or CG_ defines it, so a source has no forward declarations and no guards.
@@ -22,6 +22,8 @@ _COMPARISONS = {">": operator.gt, "!=": operator.ne}
 class Source:
     title: str
     code: str
+    python: tuple[Path, ...] = ()
+    """The modules that it includes, whose C is translated."""
 
 
 def read_sources(paths: Iterable[Path], seen: set[Path] | None = None) -> Iterator[Source]:
@@ -31,26 +33,28 @@ def read_sources(paths: Iterable[Path], seen: set[Path] | None = None) -> Iterat
         if path not in seen:
             seen.add(path)
             title, code = path.read_text(encoding="ascii").split("*/\n", 1)
-            yield from read_sources((path.parent / name for name in _INCLUDE.findall(code)), seen)
-            yield Source(f"{title}*/", _INCLUDE.sub("", code))
+            included = [(path.parent / name).resolve() for name in _INCLUDE.findall(code)]
+            yield from read_sources((one for one in included if one.suffix != ".py"), seen)
+            python = tuple(one for one in included if one.suffix == ".py")
+            yield Source(f"{title}*/", _INCLUDE.sub("", code), python)
 
 
 def joined(sources: Iterable[Source], settings: Mapping[str, int], header: str, user: str) -> str:
     """What the code `user` needs of the sources, directly or not, that `header` lacks."""
-    known, declarations = _names(header), []
+    known, declarations = names_of(header), []
     for source in sources:
         for text in _declarations(_resolved(source.code, settings)):
-            declarations.append((source, text, _names(text) - known))
-            known |= _names(text)
-    needed, kept = _names(user), dict[Source, str]()
+            declarations.append((source, text, names_of(text) - known))
+            known |= names_of(text)
+    needed, kept = names_of(user), dict[Source, str]()
     for source, text, defined in reversed(declarations):
         if defined & needed:
-            needed |= _names(text)
+            needed |= names_of(text)
             kept[source] = text + kept.get(source, "")
     return "".join(f"{s.title}\n\n{text.strip()}\n\n" for s, text in reversed(kept.items()))
 
 
-def _names(code: str) -> set[str]:
+def names_of(code: str) -> set[str]:
     return set(re.findall(r"\b(?:cg|CG)_\w+", _COMMENT.sub("", code)))
 
 

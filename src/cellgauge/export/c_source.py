@@ -15,19 +15,24 @@ import numpy as np
 
 from cellgauge import __version__
 from cellgauge.errors import InputError
+from cellgauge.estimators.core.arithmetic import FLOATS_H, REALS_H
 from cellgauge.estimators.core.arithmetic.reals import with_real_literals
 from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.model import Model
-from cellgauge.estimators.core.record import model_hash
+from cellgauge.estimators.core.record import NOWHERE, layouts, model_hash
 from cellgauge.estimators.core.samples import C_NAMES, SENSORS, STEPS_PER_UNIT, Sensor
 from cellgauge.export import c_state
-from cellgauge.export.c_joiner import Source, joined, read_sources
+from cellgauge.export.c_joiner import Source, joined, names_of, read_sources
+from cellgauge.export.translate.program import Program
 from cellgauge.support.files import check_portable
 
 C_TYPES = {"float64": "float", "int16": "int16_t", "int32": "int32_t"}
 # Of the voltage window: a battery whose voltage moved less while the gauge was off is the same one.
 SAME_BATTERY_SHARE = 0.05
 PROLOGUE = "/* The model's settings, and the names by which the code below knows its state. */"
+
+# For a NamedTuple whose struct is translated: the fields that the struct has.
+ReadFields = dict[type, set[str]]
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,9 @@ def has_fixed(model: Model) -> bool:
 
 def write_c(model: Model, folder: Path, *, fixed: bool = False) -> None:
     check_portable(model.name)
-    header, user = (render(f"model.{end}.j2", model, fixed=fixed) for end in "hc")
+    written = list(read_sources(part.c_source(fixed=fixed) for part in _parts(model).values()))
+    sources, read_fields = _with_translations(model, written, fixed)
+    header, user = (render(f"model.{end}.j2", model, fixed=fixed, read=read_fields) for end in "hc")
     parts = _parts(model).values()
     settings: dict[str, int] = {}
     for part in parts:
@@ -64,10 +71,9 @@ def write_c(model: Model, folder: Path, *, fixed: bool = False) -> None:
             part.fixed_kernel(model.limits) if fixed else part.kernel()
         ).macros.items():
             settings[macro] = max(value, settings.get(macro, value))
-    sources = [
-        Source(PROLOGUE, render("prologue.c.j2", model, fixed=fixed, settings=settings)),
-        *read_sources(part.c_source(fixed=fixed) for part in parts),
-    ]
+    sources.insert(
+        0, Source(PROLOGUE, render("prologue.c.j2", model, fixed=fixed, settings=settings))
+    )
     standard = "#include <stdbool.h>\n#include <stddef.h>"
     made = f"/* Made by cellgauge {__version__}. MIT licence. {model.name}.h is the manual. */"
     top = f'{made}\n#include "{model.name}.h"\n\n{standard}\n\n'
@@ -78,25 +84,58 @@ def write_c(model: Model, folder: Path, *, fixed: bool = False) -> None:
         (folder / f"{model.name}.{end}").write_text(text, encoding="ascii", newline="\n")
 
 
-def render(template: str, model: Model, *, fixed: bool = False, **more: object) -> str:
+def _with_translations(
+    model: Model, written: list[Source], fixed: bool
+) -> tuple[list[Source], ReadFields]:
+    """The arithmetic, the translated C and then the other C. Also what the translated C reads."""
+    parts = list(_parts(model).values())
+    translated = [part for part in parts if part.is_translated]
+    modules = dict.fromkeys(path for source in written for path in source.python)
+    if not translated and not modules:
+        return written, {}
+    # Only a network has a feeder, so only the first part can have a step that needs translating.
+    program = Program(parts[0].kernel(), fixed=fixed)
+    for part in translated:
+        program.add_kernel(part.kind)
+    used = {name for source in written for name in names_of(source.code)}
+    for path in modules:
+        program.add_used(path, used)
+    arithmetic = list(read_sources([REALS_H if fixed else FLOATS_H]))
+    others = [source for source in written if source not in arithmetic]
+    return [*arithmetic, *program.sources(), *others], dict(program.read)
+
+
+def render(
+    template: str,
+    model: Model,
+    *,
+    fixed: bool = False,
+    read: ReadFields | None = None,
+    **more: object,
+) -> str:
     kernels = {
         name: part.fixed_kernel(model.limits) if fixed else part.kernel()
         for name, part in _parts(model).items()
     }
     states = [kernel.state for kernel in kernels.values()]
+    records = layouts(states)
     page = _environment().get_template(template)
     return page.render(
         model=model,
         name=model.name,
         version=__version__,
         fixed=fixed,
-        prefix="cg_fx_" if fixed else "cg_",
+        reals=[name for name, part in _parts(model).items() if fixed and part.is_translated],
+        constants={
+            name: _as_read(kernel.constants, read or {}) for name, kernel in kernels.items()
+        },
         slot_type="int32_t" if fixed else "float",
         kernels=kernels,
         reference=model.estimator.kernel(),
         structs=c_state.structs(states),
-        is_saved_whole=all(set(c_state.first_versions(state)) == {1} for state in states),
-        saved_words=c_state.saved_words(states),
+        is_saved_whole=all(c_state.plain_length(s, len(records)) == len(s.words()) for s in states),
+        saved_words=[len(words) for words in records],
+        is_padded=records[-1][-1].place == NOWHERE,
         model_hash=model_hash(model, fixed=fixed),
         same_battery_uv=round(1e6 * SAME_BATTERY_SHARE * model.cell.window_v),
         fields=[_field(model, sensor) for sensor in SENSORS],
@@ -118,7 +157,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"c_float": c_float, "literal": _literal}
+    environment.filters |= {"c_float": c_float, "c_real": _c_real, "literal": _literal}
     environment.globals |= {"tables": _tables, "members": _members, "c_state": c_state}
     # A user's text stays text: nothing that could end a code span, a cell or a line.
     environment.filters["plain"] = lambda text: re.sub(r"[^\w ./*+-]", "_", text)
@@ -134,6 +173,10 @@ def c_float(value: float) -> str:
     return f"{np.float32(value if abs(value) >= np.finfo(np.float32).tiny else 0)!s}f"
 
 
+def _c_real(value: float) -> str:
+    return with_real_literals(c_float(value))
+
+
 def _field(model: Model, sensor: Sensor) -> _Field:
     steps = STEPS_PER_UNIT[sensor]
     trained = [round(end * steps) for end in model.provenance.ranges.get(sensor, ())]
@@ -142,6 +185,15 @@ def _field(model: Model, sensor: Sensor) -> _Field:
     assumed = None if assumed_c is None else round(assumed_c * steps)
     ranges = *model.limits.in_steps(sensor), trained
     return _Field(sensor, C_NAMES[sensor], steps, needed, *ranges, assumed)
+
+
+def _as_read(constants: Any, read: ReadFields) -> Any:
+    """With None for each field that C has no use for."""
+    if not isinstance(constants, tuple):
+        return constants
+    fields = constants._asdict()  # type: ignore[attr-defined]
+    kept = read.get(type(constants), fields)
+    return type(constants)(*(_as_read(fields[n], read) if n in kept else None for n in fields))
 
 
 def _leaves(constants: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:

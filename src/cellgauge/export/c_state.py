@@ -6,10 +6,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 
+from cellgauge.estimators.core.arithmetic.integers import INT32_MAX
+from cellgauge.estimators.core.arithmetic.reals import real
+from cellgauge.estimators.core.kernel import FixedKernel, Kernel
+from cellgauge.estimators.core.record import NOWHERE, layout
 from cellgauge.estimators.core.state import Slot, StateTable
-
-# Where a slot states no bound. A float's square is still a float, and an integer can be negated.
-MOST_FLOAT, MOST_INTEGER = 1e18, 2**31 - 1
+from cellgauge.estimators.core.stepping import LARGEST_WORD
 
 
 @dataclass(frozen=True)
@@ -42,19 +44,26 @@ def structs(tables: Iterable[StateTable]) -> list[StateTable]:
     return list(found.values())
 
 
-def checks(table: StateTable, *, fixed: bool) -> Iterator[Check]:
+def largest(kernel: Kernel | FixedKernel) -> float:
+    """Of a slot that states no bound."""
+    if isinstance(kernel, Kernel):
+        return LARGEST_WORD
+    return real(LARGEST_WORD) if kernel.is_real else INT32_MAX
+
+
+def checks(table: StateTable, most: float = LARGEST_WORD) -> Iterator[Check]:
     """The bounds that the table states. An array of bounded tables shares one set of rows."""
     words: list[Slot] = []
     for slot in table.slots:
-        if slot.of and slot.count and (rows := _rows(slot.of.words(), fixed)):
+        if slot.of and slot.count and (rows := _rows(slot.of.words(), most)):
             yield Check(rows, slot)
             slot = replace(slot, of=StateTable("", (Slot("", "", count=len(slot.of.words())),)))
         words += (replace(word, name=slot.name) for word in slot.words())
-    yield Check(_rows(words, fixed))
+    yield Check(_rows(words, most))
 
 
-def _rows(words: list[Slot], fixed: bool) -> list[Bounds]:
-    most, number = (MOST_INTEGER, round) if fixed else (MOST_FLOAT, float)
+def _rows(words: list[Slot], most: float) -> list[Bounds]:
+    number = round if isinstance(most, int) else float
     rows, first = [], 0
     for (low, high), run in groupby(words, lambda word: (word.low, word.high)):
         names = [word.name for word in run]
@@ -67,22 +76,33 @@ def _rows(words: list[Slot], fixed: bool) -> list[Bounds]:
     return rows
 
 
-def first_versions(table: StateTable) -> list[int]:
-    """For each word, the first version of the record that holds it, or 0 if none does."""
-    return [word.since * word.kept for word in table.words()]
+@dataclass
+class Run:
+    """So many words of a record go to the slots from `place` on, or are skipped."""
+
+    place: int
+    count: int
+    steps_per_unit: int
+    """As a `cg_real`, or zero for words that are taken as they are."""
 
 
-def kept_length(table: StateTable) -> int:
-    """Up to its last word that is saved."""
-    return max(index for index, first in enumerate(first_versions(table)) if first) + 1
+def runs(table: StateTable, versions: int) -> list[list[Run]]:
+    """For each version of the record."""
+    found: list[list[Run]] = []
+    for version in range(1, versions + 1):
+        own: list[Run] = []
+        for place, steps in ((w.place, real(w.steps_per_unit)) for w in layout(table, version)):
+            following = own and own[-1].place + own[-1].count * (own[-1].place != NOWHERE)
+            if own and (place, steps) == (following, own[-1].steps_per_unit):
+                own[-1].count += 1
+            else:
+                own.append(Run(place, 1, steps))
+        found.append(own)
+    return found
 
 
-def is_plain(table: StateTable) -> bool:
-    """Whether every record holds just those words."""
-    return set(first_versions(table)[: kept_length(table)]) == {1}
-
-
-def saved_words(tables: Iterable[StateTable]) -> list[int]:
-    """How many words of these states each version of the record holds, from version 1."""
-    firsts = [first for table in tables for first in first_versions(table) if first]
-    return [sum(first <= version for first in firsts) for version in range(1, max(firsts) + 1)]
+def plain_length(table: StateTable, versions: int) -> int:
+    """If every version of the record holds just the state's first words, their number; else 0."""
+    first, *later = runs(table, versions)
+    is_plain = first == [Run(0, first[0].count, 0)] and all(one == first for one in later)
+    return first[0].count * is_plain

@@ -68,7 +68,7 @@ class Discharge:
             parts = max(round(step_s / UPDATE_S), 1)
             for _ in range(parts):
                 moved = self.c_rate[row] * step_s / parts / 36
-                voltage_net.follow(now, self.c_rate[row], step_s / parts, moved)
+                voltage_net.follow_current(now, self.c_rate[row], step_s / parts, moved)
             terms[row] = now
         terms[:, CURRENT], terms[:, FLATTENED] = self.c_rate, self.flattened
         return terms

@@ -21,7 +21,7 @@ from cellgauge.estimators.voltage_model.voltage_net import (
     HYSTERESIS,
     LAGS_S,
     MINUTE_LAG,
-    MOST_WAYS,
+    MOST_MODES,
     ROOM_C,
     VoltageNet,
 )
@@ -116,10 +116,10 @@ def _curve_modes(estimate: Gaussian, series: int, is_learnt: bool) -> tuple[Floa
     curve_v, roots_v = estimate.mean[cp.CURVE], estimate.cov_root[cp.CURVE]
     slopes = slopes_v(curve_v).clip(min=0) + FLATTEST_SHARE * curve_v[-1] / 100
     in_points = roots_v * (np.sqrt(np.gradient(cp.KNOTS_PERCENT)) / slopes)[:, None]
-    directions = np.linalg.svd(in_points, full_matrices=False)[2][: MOST_WAYS - 1]
+    directions = np.linalg.svd(in_points, full_matrices=False)[2][: MOST_MODES - 1]
     # The sign is free, and must not differ between computers.
     directions *= np.sign(directions @ in_points.T @ cp.KNOTS_PERCENT)[:, None]
-    modes = np.zeros((MOST_WAYS, BENDS + len(curve_v)))
+    modes = np.zeros((MOST_MODES, BENDS + len(curve_v)))
     modes[:-1, DROP_SHARE] = directions @ resistance
     modes[:-1, BENDS:] = series * directions @ roots_v.T
     modes[-1, COLD_DROP_SHARE] = np.linalg.norm(cold) / ROOM_C

@@ -11,8 +11,8 @@ from importlib import resources
 from pydantic import TypeAdapter
 
 from cellgauge.dataset.chemistries import Family
+from cellgauge.estimators.adaptive.data_sheet_priors import DataSheetTolerances
 from cellgauge.estimators.adaptive.noise import Tolerances
-from cellgauge.estimators.adaptive.wide import WideTolerances
 from cellgauge.estimators.sensorless.sensorless import SensorlessTolerances
 from cellgauge.no_lab.typical import CellSpread
 from cellgauge.schema import Record
@@ -50,7 +50,7 @@ class GaugeSettings(Record):
 class WithCurrent(GaugeSettings):
     tolerances: Tolerances
     """The spreads of capacity and resistance come from `cell_spread` instead."""
-    wide: WideTolerances
+    wide: DataSheetTolerances
 
 
 class NoCurrent(GaugeSettings):

@@ -13,8 +13,8 @@ from cellgauge.export.c_joiner import joined, read_sources
 MAIN = """int main(void) {
     int32_t in[2];
     while (fread(in, sizeof in, 1, stdin) == 1) {
-        const int32_t a = in[0], b = in[1], out[] = {CG_ADD(a, b), CG_SUB(a, b), CG_MUL(a, b),
-            CG_DIV(a, b), CG_SQRT(CG_ABS(b)), cg_real_in_steps(a, 100.0f)};
+        const int32_t a = in[0], b = in[1], out[] = {cg_add(a, b), cg_sub(a, b), cg_mul(a, b),
+            cg_div(a, b), cg_sqrt(cg_abs(b)), cg_in_steps(a, 100.0f)};
         fwrite(out, sizeof out, 1, stdout);
     }
 }"""

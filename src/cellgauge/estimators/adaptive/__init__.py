@@ -1,9 +1,8 @@
 """The gauge to ship: model the voltage, and learn in service how this cell and board differ.
 
-Start at `adaptive.py`. `voltage_net.py` is the model, and `voltage.py` that with what was learnt.
-`learner.py` is the filter's state, and `start.py` and `learning.py` its updates, with the algebra
-of `unknowns.py` and the settings of `noise.py` and `wide.py`; `fit` trains them. Their C is written
-on `cg_real`, so that one source serves in floats and in integers.
+Start at `adaptive.py`. `counting.py` is the filter's state, `update.py` its update, `start.py` its
+search for the SOC, and `charger.py` the end of a charge. `noise.py` and `data_sheet_priors.py` hold
+its settings, and `fit` trains them. Its C and its plain Python are made from these files.
 """
 
 from cellgauge.estimators.adaptive.adaptive import Adaptive, AdaptiveSettings

@@ -2,43 +2,40 @@
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple, Self
+from dataclasses import replace
+from functools import cache
+from typing import ClassVar, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from cellgauge.estimators.adaptive import charger, learning
-from cellgauge.estimators.adaptive import learner as ln
-from cellgauge.estimators.adaptive.learner import Learner
+from cellgauge.estimators.adaptive import charger, counting
+from cellgauge.estimators.adaptive.counting import Filter, filter_state
+from cellgauge.estimators.adaptive.data_sheet_priors import DataSheetPriors, DataSheetTolerances
+from cellgauge.estimators.adaptive.first_record import first_record
 from cellgauge.estimators.adaptive.noise import Tolerances
-from cellgauge.estimators.adaptive.wide import Wide, WideTolerances
+from cellgauge.estimators.adaptive.update import update_filter
 from cellgauge.estimators.cell.cell_model import CellModel
-from cellgauge.estimators.compact.state import READOUT_STATE
 from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.core.estimator import Estimator
-from cellgauge.estimators.core.kernel import Command, Kernel, Output
+from cellgauge.estimators.core.kernel import Command, Kernel, Output, approach
 from cellgauge.estimators.core.samples import SENSORS, Sample, Sensor
-from cellgauge.estimators.core.state import GIVEN, RUNNING, Slot, State, StateTable
+from cellgauge.estimators.core.state import GIVEN, RUNNING, OldWord, Slot, State, StateTable
 from cellgauge.estimators.readout import display, time_left, windows
-from cellgauge.estimators.readout.battery import Battery, DisplayAndForecast, is_steady
-from cellgauge.estimators.readout.state import HEALTH_OUTPUT, MARK_FULL, OUTPUTS
+from cellgauge.estimators.readout.battery import (
+    Battery,
+    DisplayAndForecast,
+    is_steady,
+    place_temperature,
+)
+from cellgauge.estimators.readout.state import HEALTH_OUTPUT, MARK_FULL, OUTPUTS, READOUT_STATE
 from cellgauge.estimators.readout.windows import OVER_10_S, OVER_400_S, OVER_2000_S
 from cellgauge.estimators.training.settings import Fit, Settings, Training
 from cellgauge.estimators.voltage_model import voltage
-from cellgauge.estimators.voltage_model.interval import (
-    Interval,
-    is_settling,
-)
-from cellgauge.estimators.voltage_model.unknowns import GAIN_ERROR, UNKNOWNS
-from cellgauge.estimators.voltage_model.voltage_net import MOST_HIDDEN, Variation, VoltageNet
-from cellgauge.support.arrays import Floats
+from cellgauge.estimators.voltage_model.interval import interval_of, is_settling
+from cellgauge.estimators.voltage_model.voltage_net import MOST_HIDDEN, VoltageNet
 from cellgauge.support.jit import jit, part
 
-STATE = READOUT_STATE.plus(
-    "adaptive",
-    Slot("remaining_mah", "mAh", low=0),
-    Slot("cycle_count", "", low=0),
-    Slot("learner", "", of=ln.LEARNER),
-)
 OWN_OUTPUTS = (
     Output(
         "remaining_mah",
@@ -58,18 +55,23 @@ OWN_OUTPUTS = (
 )
 
 
-def _state(ways: int) -> StateTable:
+@cache
+def state_of(modes: int, is_typical: bool) -> StateTable:
     """Its record leaves out what is not used, or is set anew before it is."""
-    return (
-        STATE.changed("learner", of=ln.with_unknowns(UNKNOWNS + ways))
-        .changed("mean_v", unsaved=(OVER_400_S, OVER_2000_S))
-        .changed("charge_percent", kept=False)
-        .changed("count_gain_error", kept=False)
+    table = READOUT_STATE.plus(
+        "adaptive",
+        Slot("health_percent", "%", low=0),
+        Slot("remaining_mah", "mAh", low=0),
+        Slot("cycle_count", "", low=0),
+        Slot("filter", "", of=filter_state(modes)),
     )
+    table = table.changed("mean_v", unsaved=(OVER_400_S, OVER_2000_S))
+    old = first_record(modes, is_typical=is_typical, fixed=False)
+    return replace(table.changed("charge_percent", kept=False), first_record=old)
 
 
 class Constants(NamedTuple):
-    learner: Learner
+    ekf: Filter
     battery: Battery
     new_health_percent: float
     mah_per_percent: float
@@ -77,6 +79,7 @@ class Constants(NamedTuple):
 
 class Adaptive(Estimator):
     kind: Literal["adaptive"] = "adaptive"
+    is_translated: ClassVar[bool] = True
     cell_model: CellModel
     """For the display and the forecasts, and the capacity."""
     network: VoltageNet
@@ -84,7 +87,7 @@ class Adaptive(Estimator):
     tolerances: Tolerances
     readout: DisplayAndForecast
     soc_basis: Literal["rated", "present"]
-    wide: WideTolerances | None = None
+    wide: DataSheetTolerances | None = None
     """With, and only with, a network of a typical cell."""
 
     @model_validator(mode="after")
@@ -93,14 +96,8 @@ class Adaptive(Estimator):
             raise ValueError("`wide` and `network.typical` go together. Give both or neither.")
         return self
 
-    def ways(self) -> int:
+    def curve_modes(self) -> int:
         return len(self.network.typical.ways) if self.network.typical else 0
-
-    def macros(self) -> dict[str, int]:
-        return {
-            "CG_SET_TYPICAL": int(self.wide is not None),
-            "CG_SET_WAYS": self.ways(),
-        }
 
     def sensors(self) -> set[Sensor]:
         return set(SENSORS) if self.wide else self.cell_model.sensors() | {"current_a"}
@@ -109,24 +106,25 @@ class Adaptive(Estimator):
         """Four numbers of the filter and four of the forecasts are fitted too."""
         return self.cell_model.parameter_count() + self.network.parameter_count() + 8
 
-    def learner(self) -> Learner:
+    def ekf(self) -> Filter:
         capacity_ah = self.cell_model.capacity.ah
-        spreads = self.tolerances.spreads(self.board, self.readout.cell, capacity_ah)
+        noise = self.tolerances.noise(self.board, self.readout.cell, capacity_ah)
+        priors = DataSheetPriors(*[0.0] * len(DataSheetPriors._fields))
         if self.wide:
-            spreads = self.wide.widened(spreads, self.ways(), self.network.ocv.voltage_v[-1])
-        return Learner(
-            self.network.net(self.readout),
-            spreads,
-            1 / capacity_ah,
-            self.cell_model.efficiency,
-            self.soc_basis == "rated",
-            self.wide.wide(spreads.top_v) if self.wide else None,
+            noise = self.wide.widened(noise, self.curve_modes(), self.network.ocv.voltage_v[-1])
+            priors = self.wide.priors(noise.top_v)
+        return Filter(
+            *(self.network.model(self.readout, voltage.LAG, is_calibrated=True), noise, priors),
+            *(1 / capacity_ah, self.cell_model.efficiency),
+            is_rated=self.soc_basis == "rated",
+            is_probed=False,
+            probe=np.empty(0),
         )
 
     def kernel(self) -> Kernel:
         capacity_ah = self.cell_model.capacity.ah
         constants = Constants(
-            self.learner(),
+            self.ekf(),
             self.readout.battery(self.cell_model),
             100 * capacity_ah / self.readout.cell.capacity_ah,
             10 * capacity_ah,
@@ -134,103 +132,88 @@ class Adaptive(Estimator):
         return Kernel(
             step,
             constants,
-            _state(self.ways()) if self.wide else STATE,
+            state_of(self.curve_modes(), bool(self.wide)),
             (*OUTPUTS, HEALTH_OUTPUT, *OWN_OUTPUTS),
             commands=(Command(mark_full, MARK_FULL),),
             finds_swaps=True,
-            has_wide_priors=self.wide is not None,
-            needs_given=True,
-            macros=self.macros(),
+            has_wide_priors=bool(self.wide),
         )
 
+    def first_fixed_record(self) -> tuple[OldWord, ...]:
+        return first_record(self.curve_modes(), is_typical=bool(self.wide), fixed=True)
+
 
 @part
-def sense(learner: Learner, state: State, sample: Sample) -> Interval:
-    """Take a sample into the means. Returns what an update would now cover."""
-    is_first = state.has_started == 0
-    is_gap = sample.counted_s < sample.elapsed_s and not is_first
+def take_sample(ekf: Filter, state: State, sample: Sample) -> None:
+    """Into the means and the count."""
+    is_gap = sample.counted_s < sample.elapsed_s and windows.has_started(state)
+    share = windows.add_time(state, sample)
+    state.mean_v[OVER_10_S] = approach(state.mean_v[OVER_10_S], sample.voltage_v, share)
     lasting_a = 0.0 if is_gap else sample.current_a
-    share = windows.gather(state, sample)
-    state.mean_v[OVER_10_S] += share * (sample.voltage_v - state.mean_v[OVER_10_S])
-    state.mean_a[OVER_10_S] += share * (lasting_a - state.mean_a[OVER_10_S])
-    counted_s = sample.counted_s * state.has_started
+    state.mean_a[OVER_10_S] = approach(state.mean_a[OVER_10_S], lasting_a, share)
     # After a gap the filter takes the sample as it is, under whatever load.
     share = 1.0 if is_gap else share
-    ln.gather(learner, state.learner, sample.voltage_v, sample.current_a, counted_s, share)
-    elapsed_s, is_given = state.since_update_ms / 1000, state.stage == GIVEN
-    return Interval(elapsed_s, state.counted_s, sample.temperature_c, is_gap, is_first, is_given)
+    counted_s = sample.counted_s * state.has_started
+    counting.count_sample(ekf, state.filter, sample.voltage_v, sample.current_a, counted_s, share)
 
 
 @part
-def _empty_percent(
-    constants: Constants, variation: Variation | None, state: State, temperature_c: float
-) -> float:
-    if variation is None:
-        return time_left.empty_percent(constants.battery, state, temperature_c)
-    net, per_a = constants.learner.net, constants.learner.c_rate_per_a
-    load, peak = max(state.load_a, 0.0) * per_a, state.peak_a * per_a
-    return voltage.empty_percent(variation, net, state.learner, temperature_c, load, peak)
-
-
-@part
-def _shortfall_percent(wide: Wide | None, state: State, sample: Sample) -> float:
-    """For the display, which this also lets settle."""
-    own = state.learner
-    if wide is None:
-        return float(own.shortfall_percent)
-    if is_settling(own):
-        display.settle(state, sample)
-    return float(own.shortfall_percent + display.TYPICAL_SHORTFALL_PERCENT)
-
-
-@part
-def _report(constants: Constants, state: State, sample: Sample) -> None:
+def _report(gauge: Constants, state: State, sample: Sample) -> None:
     """The outputs that change only at an update."""
-    learner, own = constants.learner, state.learner
-    state.uncertainty_percent = ln.band_percent(learner, own)
-    state.health_percent = constants.new_health_percent * own.capacity_share
-    state.cycle_count, state.count_gain_error = own.cycles, own.estimate[GAIN_ERROR]
-    windows.average(state)
-    time_left.follow_load(constants.battery, state, sample.current_a)
-    state.empty_percent = _empty_percent(
-        constants, learner.net.variation, state, sample.temperature_c
-    )
-    time_left.times(constants.battery, state, sample.temperature_c, own.shortfall_percent)
-    if not ln.is_a_load(own, state.load_a * learner.c_rate_per_a, is_steady(state)):
+    ekf, battery, own, temperature_c = gauge.ekf, gauge.battery, state.filter, sample.temperature_c
+    state.uncertainty_percent = counting.band_percent(ekf.noise, own)
+    state.health_percent = gauge.new_health_percent * own.capacity_ratio
+    state.cycle_count = own.cycles
+    windows.update_averages(state)
+    time_left.follow_load(battery, state, sample.current_a)
+    load, gain = state.load_a * ekf.c_rate_per_a, counting.count_gain(own)
+    temperature = place_temperature(battery, temperature_c)
+    if ekf.model.is_typical:
+        peak = state.peak_a * ekf.c_rate_per_a
+        state.empty_percent = voltage.learnt_empty_percent(
+            ekf.model, own, temperature_c, max(load, 0.0), peak
+        )
+    else:
+        state.empty_percent = time_left.empty_percent(battery, state, temperature)
+    time_left.forecast_times(battery, state, temperature, own.shortfall_percent, gain)
+    if not counting.is_a_load(own, load, is_steady(state)):
         state.time_to_empty_s = time_left.ABSENT
-    usable = max(state.charge_percent - max(state.empty_percent, state.cut_off_percent), 0.0)
-    state.remaining_mah = usable * constants.mah_per_percent / (1 + state.count_gain_error)
+    state.remaining_mah = time_left.usable_percent(state) * gauge.mah_per_percent / gain
 
 
 @part
-def step(constants: Constants, state: State, sample: Sample, given: Floats) -> bool:
-    """Whether the filter was updated. Any row of `given` is then exchanged with the network."""
-    learner, own, is_start = constants.learner, state.learner, state.stage != RUNNING
+def step(gauge: Constants, state: State, sample: Sample) -> None:
+    ekf, own, is_start = gauge.ekf, state.filter, state.stage != RUNNING
     if state.stage == GIVEN:
-        ln.set_soc(learner, own, state.soc_percent)
-    interval, due = sense(learner, state, sample), windows.is_due(state)
-    if due:
-        is_start |= learning.update(learner, own, interval, given)
-    state.charge_percent = ln.charge_percent(own)
-    if due:
-        _report(constants, state, sample)
-        windows.restart(state)
-    shortfall_percent = _shortfall_percent(learner.wide, state, sample)
-    display.show(constants.battery, state, sample, sample.current_a, is_start, shortfall_percent)
-    state.stage, state.soc_percent = RUNNING, ln.soc_percent(learner, own)
-    return due
+        counting.take_soc(ekf, own, state.soc_percent)
+    take_sample(ekf, state, sample)
+    is_due = windows.is_due(state)
+    if is_due:
+        interval = interval_of(state, sample)
+        was_charged = update_filter(ekf, own, interval)
+        is_start = is_start or was_charged
+    state.charge_percent = counting.charge_percent(own)
+    if is_due:
+        _report(gauge, state, sample)
+        windows.restart_window(state)
+    shortfall_percent = own.shortfall_percent
+    if ekf.model.is_typical:
+        shortfall_percent += display.TYPICAL_SHORTFALL_PERCENT
+        if is_settling(own):
+            display.let_display_rise(state, sample)
+    display.update_display(
+        gauge.battery, state, sample, sample.current_a, is_start, shortfall_percent
+    )
+    state.stage = RUNNING
+    state.soc_percent = counting.soc_percent(ekf, own)
 
 
 @jit
-def mark_full(constants: Constants, state: State) -> None:
-    if state.has_started:
-        own = state.learner
-        charger.end(
-            constants.learner.spreads,
-            constants.learner.wide,
-            own,
-            own.mean_v,
-            min(own.mean_c_rate, charger.MOST_TAIL_C_RATE),
+def mark_full(gauge: Constants, state: State) -> None:
+    if windows.has_started(state):
+        own = state.filter
+        charger.end_charge(
+            gauge.ekf, own, own.mean_v, min(own.mean_c_rate, charger.MOST_TAIL_C_RATE)
         )
         display.show_full(state)
 

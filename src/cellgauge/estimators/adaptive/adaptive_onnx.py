@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,12 +11,12 @@ import numpy as np
 import onnx
 
 from cellgauge.estimators.adaptive.adaptive import Adaptive
+from cellgauge.estimators.core.arithmetic.exponential import MOST_EXPONENT
 from cellgauge.estimators.core.model import Engine, Model
 from cellgauge.estimators.core.onnx_graph import Graph, session_of
 from cellgauge.estimators.core.samples import Readings
 from cellgauge.estimators.voltage_model.voltage_net import (
     INPUTS,
-    MOST_EXPONENT,
     NEAR_EMPTY_PERCENT,
     TERM_NAMES,
     TERMS,
@@ -60,10 +61,12 @@ def _replay(
     without that feedback a rounding error can grow without end.
     """
     kernel, samples = model.estimator.kernel(), model.samples(readings)
-    rows = np.full((len(samples), WIDTH + TERMS), np.nan)
-    kernel.run(kernel.start(initial_soc_percent), samples, rows)
-    used = np.isfinite(rows[:, 0])
-    feed = {name: rows[used][:, [index]].astype(np.float32) for index, name in enumerate(INPUTS)}
+    probe = np.full(1 + len(samples) * (WIDTH + TERMS), np.nan)
+    ekf = kernel.constants.ekf._replace(is_probed=True, probe=probe)
+    kernel, probe[0] = replace(kernel, constants=kernel.constants._replace(ekf=ekf)), 0
+    kernel.trace(samples, initial_soc_percent)
+    rows, probe[0] = probe[1:].reshape(-1, WIDTH + TERMS)[: int(probe[0])], 0
+    feed = {name: rows[:, [index]].astype(np.float32) for index, name in enumerate(INPUTS)}
     # For a NaN, Python's own network would stand in unseen.
-    rows[used, WIDTH:] = np.nan_to_num(np.hstack(session.run(None, feed))) / rows[used, WIDTH:]
-    return kernel.run(kernel.start(initial_soc_percent), samples, rows)
+    rows[:, WIDTH:] = np.nan_to_num(np.hstack(session.run(None, feed))) / rows[:, WIDTH:]
+    return kernel.trace(samples, initial_soc_percent)

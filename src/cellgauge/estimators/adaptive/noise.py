@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.scenarios import CELL_TOP_V, OFFSET_C_RATE
 from cellgauge.estimators.core.board import Board
-from cellgauge.estimators.core.kernel import table
+from cellgauge.estimators.core.kernel import Table, table
+from cellgauge.estimators.voltage_model.kalman import CYCLE_PERCENT, Tolerance
 from cellgauge.schema import Record
-from cellgauge.support.arrays import Floats
 
-# A row of `Spreads.unknowns`: the variance at power-on, its growth by a point moved, by a second
+# A row of `Noise.unknowns`: the variance at power-on, its growth by a point moved, by a second
 # and by a second of misfit; and the bounds of the estimate.
-AT_START, PER_POINT, PER_S, PER_MISFIT_S, LOWEST, HIGHEST, ROW = range(7)
-# A cycle moves this many points.
-CYCLE_PERCENT = 200.0
+AT_START, PER_POINT, PER_S, PER_MISFIT_S, LOWEST, HIGHEST, NOISE_ROW = range(7)
 # The capacity is sought between 140 % and 40 % of the model's.
 LEAST_GAIN_ERROR, MOST_GAIN_ERROR = -0.3, 1.5
 # Of the top voltage, at 1C.
@@ -27,13 +24,11 @@ USUAL_WIRES_SHARE = 0.02
 # Chargers hold their voltage this well.
 CHARGER_ERROR = 0.006
 
-Setting = Annotated[float, Field(ge=1e-6, le=1e6)]
 
+class Noise(NamedTuple):
+    """From the model file's `tolerances` and `board`. Fields named alike mean the same."""
 
-class Spreads(NamedTuple):
-    """`Tolerances` as the step reads them. Fields named alike mean the same."""
-
-    unknowns: Floats
+    unknowns: Table
     rested_offset_variance: float
     top_v: float
     least_full_v: float
@@ -66,66 +61,66 @@ class Spreads(NamedTuple):
 class Tolerances(Record):
     """Standard deviations, unless said otherwise. A voltage is that of a cell charged to 4.2 V."""
 
-    gain_error: Setting
+    gain_error: Tolerance
     """Of the capacity at power-on, as a share; so is `polarisation`, of the voltage under load."""
-    polarisation: Setting
-    wires: Setting
+    polarisation: Tolerance
+    wires: Tolerance
     """These four are shares of the board's tolerances."""
-    voltage_gain: Setting
-    offset: Setting
-    rested_offset: Setting
+    voltage_gain: Tolerance
+    offset: Tolerance
+    rested_offset: Tolerance
     """Where the first reading is no current at all."""
-    charge_per_cycle: Setting
+    charge_per_cycle: Tolerance
     """These grow with the root of the cycles, or of the hours."""
-    gain_error_per_cycle: Setting
-    series_v_per_cycle: Setting
-    polarisation_per_cycle: Setting
-    voltage_gain_per_cycle: Setting
-    charge_per_hour: Setting
-    offset_per_hour: Setting
-    misfit_limit: Setting
+    gain_error_per_cycle: Tolerance
+    series_v_per_cycle: Tolerance
+    polarisation_per_cycle: Tolerance
+    voltage_gain_per_cycle: Tolerance
+    charge_per_hour: Tolerance
+    offset_per_hour: Tolerance
+    misfit_limit: Tolerance
     """Not a spread: a mean squared innovation above this tells of another battery."""
-    charge_per_misfit: Setting
+    charge_per_misfit: Tolerance
     """These grow with the root of the hours times the misfit's excess."""
-    offset_per_misfit: Setting
-    gain_error_per_misfit: Setting
-    series_v_per_misfit: Setting
-    noise_v: Setting
+    offset_per_misfit: Tolerance
+    gain_error_per_misfit: Tolerance
+    series_v_per_misfit: Tolerance
+    noise_v: Tolerance
     """Of an update's mean voltage; and more, as a share of the voltage under load."""
-    noise_share: Setting
-    young_noise: Setting
+    noise_share: Tolerance
+    young_noise: Tolerance
     """Its variance is this many times larger at a start, and half as much after `young_s`."""
-    young_s: Setting
-    softness: Setting
+    young_s: Tolerance
+    softness: Tolerance
     """Not a spread: how much large innovations are weighted down."""
-    error_v: Setting
+    error_v: Tolerance
     """The model's slow error; and more, as a share of the slow lags' voltage, and in points."""
-    error_share: Setting
-    error_percent: Setting
-    empty_error_percent: Setting
-    error_span_percent: Setting
+    error_share: Tolerance
+    error_percent: Tolerance
+    empty_error_percent: Tolerance
+    error_span_percent: Tolerance
     """The charge, and the time, over which that error changes."""
-    error_span_s: Setting
-    lag_c_rate: Setting
+    error_span_s: Tolerance
+    lag_c_rate: Tolerance
     """Of the slow lag: at a start, as a share of a change in load, and per root of a point."""
-    lag_share: Setting
-    lag_per_point: Setting
-    prior_load_c_rate: Setting
+    lag_share: Tolerance
+    lag_per_point: Tolerance
+    prior_load_c_rate: Tolerance
     """Not a spread: the load taken to have flowed before a start that is not at full."""
-    start_percent: Setting
+    start_percent: Tolerance
     """Of the charge at a start, and at the end of a charge."""
-    full_percent: Setting
-    nearly_full_percent: Setting
+    full_percent: Tolerance
+    nearly_full_percent: Tolerance
     """A start that reads within about this of full is taken as full."""
-    least_loss: Setting
+    least_loss: Tolerance
     """Of the shunt's tolerance. On the rated basis, a smaller loss of capacity is not counted."""
-    band_scale: Setting
+    band_scale: Tolerance
     """The band is this many times the filter's spread, with a floor and a share of the depth."""
-    band_percent: Setting
-    band_share: Setting
+    band_percent: Tolerance
+    band_share: Tolerance
     """Of the shunt's tolerance."""
 
-    def spreads(self, board: Board, cell: Cell, capacity_ah: float) -> Spreads:
+    def noise(self, board: Board, cell: Cell, capacity_ah: float) -> Noise:
         top_v = cell.voltage_max_v
         cells = top_v / CELL_TOP_V
         wires_v = USUAL_WIRES_SHARE * top_v
@@ -160,10 +155,10 @@ class Tolerances(Record):
         ]
         unknowns = np.array(rows, dtype=float)
         unknowns[:, :LOWEST] = unknowns[:, :LOWEST] ** 2 / [1, CYCLE_PERCENT, 3600, 3600]
-        alike = {name: getattr(self, name) for name in Spreads._fields if hasattr(self, name)}
+        alike = {name: getattr(self, name) for name in Noise._fields if hasattr(self, name)}
         of_shunt = {name: alike[name] * max(shunt, 1e-3) for name in ("band_share", "least_loss")}
         in_volts = {"noise_v": cells * self.noise_v, "error_v": cells * self.error_v}
-        return Spreads(
+        return Noise(
             **(alike | in_volts | of_shunt),
             unknowns=table(unknowns),
             rested_offset_variance=(self.rested_offset * offset) ** 2,

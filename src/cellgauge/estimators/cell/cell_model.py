@@ -7,7 +7,8 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from cellgauge.estimators.cell.ocv import BISECTIONS, Ocv, OcvCurve, Rising, ocv_v, place
+from cellgauge.estimators.cell.ocv import BISECTIONS, Ocv, OcvCurve, Rising, ocv_v
+from cellgauge.estimators.core.interpolation import place
 from cellgauge.estimators.core.kernel import rise, table
 from cellgauge.estimators.core.samples import Samples, Sensor
 from cellgauge.schema import Record

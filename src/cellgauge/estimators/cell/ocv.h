@@ -1,4 +1,5 @@
-/* Tables, and the open-circuit voltage. */
+/* The open-circuit voltage. */
+#include "../core/interpolation.py"
 #include "../core/kernel.h"
 
 #define CG_BISECTIONS 20
@@ -11,44 +12,6 @@ typedef struct {
     const float *soc_percent;
     const float *values;
 } cg_ocv_curve;
-
-/* The knots on both sides of a value, and how far it is between them, held at the ends. */
-typedef struct {
-    int lower, upper;
-    float share;
-} cg_span;
-
-static inline void cg_place(const float *knots, int size, float value, cg_span *span)
-{
-    int lower = 0, upper = size - 1;
-
-    while (upper - lower > 1) {
-        const int middle = (lower + upper) / 2;
-
-        if (CG_READ(knots, middle) <= value) {
-            lower = middle;
-        } else {
-            upper = middle;
-        }
-    }
-    span->lower = lower;
-    span->upper = upper;
-    span->share = 0.0f;
-    if (upper != lower) {
-        const float first = CG_READ(knots, lower);
-        span->share = cg_clamp((value - first) / (CG_READ(knots, upper) - first), 0.0f, 1.0f);
-    }
-}
-
-static inline float cg_interpolate(const float *knots, const float *values, int size, float at)
-{
-    cg_span span;
-    float first;
-
-    cg_place(knots, size, at, &span);
-    first = CG_READ(values, span.lower);
-    return first + span.share * (CG_READ(values, span.upper) - first);
-}
 
 static inline float cg_ocv_v(const cg_ocv_curve *curve, float soc_percent)
 {

@@ -1,4 +1,4 @@
-"""The open-circuit voltage against SOC, and the interpolation that all tables use."""
+"""The open-circuit voltage against SOC."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Annotated, NamedTuple, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from cellgauge.estimators.core.estimator import Bounded
+from cellgauge.estimators.core.interpolation import interpolate
 from cellgauge.estimators.core.kernel import clamp, table
 from cellgauge.schema import Record
 from cellgauge.support.arrays import Floats
@@ -62,27 +63,6 @@ class Ocv(Record):
         if self.polynomial:
             return OcvCurve(len(self.polynomial), True, table([]), table(self.polynomial))
         return OcvCurve(len(self.voltage_v), False, table(self.soc_percent), table(self.voltage_v))
-
-
-@jit
-def place(knots: Floats, size: int, value: float) -> tuple[int, int, float]:
-    """The knots on both sides of `value`, and how far it is between them, held at the ends."""
-    lower, upper = 0, size - 1
-    while upper - lower > 1:
-        middle = (lower + upper) // 2
-        if knots[middle] <= value:
-            lower = middle
-        else:
-            upper = middle
-    if upper == lower:
-        return lower, upper, 0.0
-    return lower, upper, clamp((value - knots[lower]) / (knots[upper] - knots[lower]), 0.0, 1.0)
-
-
-@jit
-def interpolate(knots: Floats, values: Floats, size: int, at: float) -> float:
-    lower, upper, share = place(knots, size, at)
-    return float(values[lower] + share * (values[upper] - values[lower]))
 
 
 @jit

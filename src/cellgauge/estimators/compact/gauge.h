@@ -1,8 +1,10 @@
 /* Count charge, and correct it with a network that knows its limits. */
 #include "fusion/filtering.h"
 #include "../cell/full_charge.h"
-#include "../readout/display.h"
-#include "../readout/time_left.h"
+#include "../readout/display.py"
+#include "../core/interpolation.py"
+#include "../readout/battery.py"
+#include "../readout/time_left.py"
 
 #define CG_HEALTH_MEMORY_PERCENT 300.0f
 #define CG_LEAST_LOSS_PERCENT 4.0f
@@ -40,7 +42,7 @@ static inline float cg_gauge_sense(const cg_gauge *gauge, cg_gauge_state *state,
         state->is_full = 1.0f;
     }
     cg_carry(state, 1.0f, moved);
-    share = cg_gather(state, in);
+    share = cg_add_time(state, in);
     state->mean_v[CG_OVER_10_S] += share * (voltage_v - state->mean_v[CG_OVER_10_S]);
     state->mean_a[CG_OVER_10_S] += share * (current_a - state->mean_a[CG_OVER_10_S]);
     return moved;
@@ -53,7 +55,7 @@ static inline void cg_gauge_measure(const cg_gauge *gauge, cg_gauge_state *state
     const float ohms = cg_ohms_at(&gauge->battery, temperature, CG_MIDDLE_KNOT, CG_LASTING);
     float inputs[CG_SHARED_INPUTS + 2], *own;
 
-    cg_average(state);
+    cg_update_averages(state);
     own = cg_shared_inputs(state, in, inputs);
     own[0] = ohms * state->mean_a[CG_OVER_60_S];
     own[1] = ohms * state->mean_a[CG_OVER_400_S];
@@ -73,7 +75,7 @@ static inline void cg_gauge_step(const cg_gauge *gauge, cg_gauge_state *state, c
     const float drained = state->offset_percent_per_h * in->counted_s / 3600.0f;
     cg_span temperature;
 
-    cg_place_temperature(&gauge->battery, in, &temperature);
+    cg_place_temperature(&gauge->battery, in->temperature_c, &temperature);
     if (!cg_has_started(state)) {
         /* A load seldom cancels an offset, so a small first reading tells of a small offset. */
         const float size =
@@ -99,11 +101,12 @@ static inline void cg_gauge_step(const cg_gauge *gauge, cg_gauge_state *state, c
             moved / (moved + CG_HEALTH_MEMORY_PERCENT) *
             (gauge->new_health_percent / (1.0f + state->count_gain_error) - state->health_percent);
         cg_forecast(&gauge->battery, state, &temperature,
-                    in->current_a < -gauge->battery.rest_a ? in->current_a : 0.0f, 0.0f);
+                    in->current_a < -gauge->battery.rest_a ? in->current_a : 0.0f, 0.0f,
+                    1.0f + state->count_gain_error);
         cg_restart_filter(state);
         state->is_full = 0.0f;
     }
-    cg_show(&gauge->battery, state, in, in->current_a, is_start, 0.0f);
+    cg_update_display(&gauge->battery, state, in, in->current_a, is_start, 0.0f);
     state->stage = CG_RUNNING;
     state->soc_percent = 100.0f - (100.0f - state->charge_percent) * cg_held_share(gauge, state);
 }

@@ -1,4 +1,4 @@
-"""The recommended gauge: count charge, and correct it with a network that knows its limits."""
+"""The compact gauge: count charge, and correct it with a network that knows its limits."""
 
 from __future__ import annotations
 
@@ -23,7 +23,14 @@ from cellgauge.estimators.core.kernel import Kernel, clamp
 from cellgauge.estimators.core.samples import Sample, Samples, Sensor
 from cellgauge.estimators.core.state import GIVEN, RUNNING, Slot, State
 from cellgauge.estimators.readout import display, time_left, windows
-from cellgauge.estimators.readout.battery import MIDDLE_KNOT, Battery, ohms_at
+from cellgauge.estimators.readout.battery import (
+    LASTING,
+    MIDDLE_KNOT,
+    QUICK,
+    Battery,
+    ohms_at,
+    place_temperature,
+)
 from cellgauge.estimators.readout.state import HEALTH_OUTPUT, OUTPUTS
 from cellgauge.estimators.readout.windows import OVER_10_S
 from cellgauge.estimators.training.settings import Fit, Training
@@ -117,12 +124,13 @@ def _sense(constants: Constants, state: State, sample: Sample) -> float:
     voltage_v = sample.voltage_v
     if current_a != sample.current_a:
         # The cell rested through the gap, at the voltage that it had before this load.
-        quick_ohm = ohms_at(constants.battery, sample.temperature_c, MIDDLE_KNOT)[0]
+        temperature = place_temperature(constants.battery, sample.temperature_c)
+        quick_ohm = ohms_at(constants.battery, temperature, MIDDLE_KNOT, QUICK)
         voltage_v -= quick_ohm * sample.current_a
     if state.has_started and is_full(constants.taper, state, sample):
         state.is_full = 1.0
     filtering.carry(state, 1.0, moved)
-    share = windows.gather(state, sample)
+    share = windows.add_time(state, sample)
     state.mean_v[OVER_10_S] += share * (voltage_v - state.mean_v[OVER_10_S])
     state.mean_a[OVER_10_S] += share * (current_a - state.mean_a[OVER_10_S])
     return float(moved)
@@ -130,8 +138,9 @@ def _sense(constants: Constants, state: State, sample: Sample) -> float:
 
 @jit
 def _inputs(constants: Constants, state: State, sample: Sample) -> tuple[float, ...]:
-    windows.average(state)
-    ohms = ohms_at(constants.battery, sample.temperature_c, MIDDLE_KNOT)[1]
+    windows.update_averages(state)
+    temperature = place_temperature(constants.battery, sample.temperature_c)
+    ohms = ohms_at(constants.battery, temperature, MIDDLE_KNOT, LASTING)
     volts, amps = state.mean_v, state.mean_a
     return (
         *(volts[0], volts[1], volts[2], volts[3], amps[0], amps[1], amps[2], amps[3]),
@@ -175,10 +184,14 @@ def step(
             constants.new_health_percent / (1 + state.count_gain_error) - state.health_percent
         )
         present_a = sample.current_a if sample.current_a < -constants.battery.rest_a else 0.0
-        time_left.forecast(constants.battery, state, sample.temperature_c, present_a, 0.0)
+        temperature, count_gain = (
+            place_temperature(constants.battery, sample.temperature_c),
+            1 + state.count_gain_error,
+        )
+        time_left.forecast(constants.battery, state, temperature, present_a, 0.0, count_gain)
         filtering.restart(state)
         state.is_full = 0.0
-    display.show(constants.battery, state, sample, sample.current_a, is_start, 0.0)
+    display.update_display(constants.battery, state, sample, sample.current_a, is_start, 0.0)
     state.stage, state.soc_percent = (
         RUNNING,
         100 - (100 - state.charge_percent) * _held_share(constants, state),

@@ -11,20 +11,16 @@ from cellgauge.estimators.compact.fusion.filtering import (
     MOST_OFFSET_PERCENT_PER_H,
 )
 from cellgauge.estimators.core.arithmetic.integers import POINT, WIDE_STATE
-from cellgauge.estimators.core.state import Slot, fixed_state, float_state
+from cellgauge.estimators.core.state import Slot, fixed_state
 from cellgauge.estimators.kalman import covariance
+from cellgauge.estimators.readout.state import MEANS, READOUT_STATE
 from cellgauge.estimators.readout.time_left import ABSENT, LOAD_MEMORY_S, LONGEST_S
 from cellgauge.estimators.readout.windows import OLDEST_S, UPDATE_S, WINDOWS
 
 _COVARIANCES = ("p01", "p02", "p11", "p12", "p22")
-_MEANS = "over 10, 60, 400 and 2000 s"
-_OUT_OF_RANGE = Slot("out_of_range", "", "", 0, 1)
-_SINCE_UPDATE = Slot("since_update_ms", "ms", "", 0, 1000 * UPDATE_S)
+_READOUT = {slot.name: slot for slot in READOUT_STATE.slots}
 _CARRIED = Slot("carried_share", "", "of the last update's charge, in the present one", 0, 1)
 _AT_REST = Slot("started_at_rest", "", "how far the first current rules out an offset", 0, 1)
-_CHARGE = Slot("charge_percent", "%", "of what the cell now holds", 0, 100)
-_EMPTY = Slot("empty_percent", "%", "the charge at which the model meets the cut-off", 0, 100)
-_CUT_OFF = Slot("cut_off_percent", "%", "the charge at which it was met, or 0", 0, 100)
 _OFFSET = Slot(
     "offset_percent_per_h",
     "%/h",
@@ -36,34 +32,18 @@ _GAIN_ERROR = Slot(
     "count_gain_error", "", "above 0 in a cell that has faded", LEAST_GAIN_ERROR, MOST_GAIN_ERROR
 )
 
-FUSION_STATE = float_state(
-    "fusion",
-    Slot("display_soc_percent", "%", "", 0, 100),
-    Slot("uncertainty_percent", "%", "", 0, 100),
-    Slot("time_to_empty_s", "s", "", ABSENT, LONGEST_S),
-    Slot("time_to_full_s", "s", "", ABSENT, LONGEST_S),
-    _OUT_OF_RANGE,
-    Slot("health_percent", "%"),
-    Slot("has_started", "", "1 after the first update", 0, 1),
-    _SINCE_UPDATE,
-    Slot("counted_s", "s", "that time, without gaps", 0, 1000 * UPDATE_S),
-    _CARRIED,
-    Slot("moved_percent", "%", "counted since the last update"),
-    Slot("uptime_s", "s", "", 0, OLDEST_S),
-    Slot("mean_v", "V", _MEANS, count=WINDOWS),
-    Slot("mean_a", "A", _MEANS, count=WINDOWS),
-    _CHARGE,
-    Slot("charge_remainder", "%", "what a float has rounded away from that", -1, 1),
-    _OFFSET,
-    _GAIN_ERROR,
-    _AT_REST,
-    Slot("covariance", "", "of charge, offset and gain error, as U D U'", of=covariance.FACTORS),
-    Slot("load_a", "A", "the mean of the present discharge"),
-    Slot("load_age_s", "s", "", 0, LOAD_MEMORY_S),
-    Slot("steady_s", "s", "how long the current has been steady", 0, LOAD_MEMORY_S),
-    Slot("peak_a", "A", "the highest recent load, fading"),
-    _EMPTY,
-    _CUT_OFF,
+FUSION_STATE = (
+    READOUT_STATE.plus("fusion")
+    .inserted("out_of_range", Slot("health_percent", "%"))
+    .inserted("counted_s", _CARRIED, Slot("moved_percent", "%", "counted since the last update"))
+    .inserted(
+        "charge_percent",
+        Slot("charge_remainder", "%", "what a float has rounded away from that", -1, 1),
+        *(_OFFSET, _GAIN_ERROR, _AT_REST),
+        Slot(
+            "covariance", "", "of charge, offset and gain error, as U D U'", of=covariance.FACTORS
+        ),
+    )
 )
 
 
@@ -79,10 +59,10 @@ FIXED_FUSION_STATE = fixed_state(
     Slot("uncertainty_centipercent", "% / 100", "", 0, 10_000),
     Slot("seconds_to_empty", "s", "", ABSENT, LONGEST_S),
     Slot("seconds_to_full", "s", "", ABSENT, LONGEST_S),
-    _OUT_OF_RANGE,
+    _READOUT["out_of_range"],
     Slot("health_centipercent", "% / 100", low=0),
     Slot("has_started", "", "1 after the first update", low=0),
-    _SINCE_UPDATE,
+    _READOUT["since_update_ms"],
     Slot("counted_ms", "ms", "that time, without gaps", 0, 1000 * UPDATE_S),
     in_steps(_CARRIED, 30),
     Slot("moved_percent", "% Q24", "counted since the last update"),
@@ -91,23 +71,16 @@ FIXED_FUSION_STATE = fixed_state(
     Slot("load_age_ms", "ms", "", 0, 1000 * LOAD_MEMORY_S),
     Slot("steady_ms", "ms", "how long the current has been steady", 0, 1000 * LOAD_MEMORY_S),
     Slot("peak_ua", "uA", "the highest recent load, fading", low=0),
-    in_steps(_EMPTY, 24),
-    in_steps(_CUT_OFF, 24),
+    in_steps(_READOUT["empty_percent"], 24),
+    in_steps(_READOUT["cut_off_percent"], 24),
     in_steps(_OFFSET, 24),
     in_steps(_GAIN_ERROR, 30),
     in_steps(_AT_REST, 30),
-    replace(in_steps(_CHARGE, 24), of=WIDE_STATE),
+    replace(in_steps(_READOUT["charge_percent"], 24), of=WIDE_STATE),
     Slot("load_ua", "uA", "the mean of the present discharge", of=WIDE_STATE),
-    Slot("mean_uv", "uV", _MEANS, count=WINDOWS, of=WIDE_STATE),
-    Slot("mean_ua", "uA", _MEANS, count=WINDOWS, of=WIDE_STATE),
+    Slot("mean_uv", "uV", MEANS, count=WINDOWS, of=WIDE_STATE),
+    Slot("mean_ua", "uA", MEANS, count=WINDOWS, of=WIDE_STATE),
     Slot("p00", "Q8", "the covariance of charge, offset and 64 gain errors", low=0, of=WIDE_STATE),
     *(Slot(name, "Q8", of=WIDE_STATE) for name in _COVARIANCES),
 )
-
-# What the windows, the display and the forecasts need. The rest is the filter's.
-_FILTERS = ("carried_share", "moved_percent", "offset_percent_per_h", "started_at_rest")
-READOUT_STATE = FUSION_STATE.without("readout", *_FILTERS, "charge_remainder", "covariance")
-FIXED_READOUT_STATE = FIXED_FUSION_STATE.without("readout", *_FILTERS, "p00", *_COVARIANCES)
-FUSION_STATE, FIXED_FUSION_STATE = (
-    replace(table, extends=("readout",)) for table in (FUSION_STATE, FIXED_FUSION_STATE)
-)
+FIXED_FUSION_STATE = replace(FIXED_FUSION_STATE, extends=("readout",))

@@ -2,7 +2,8 @@
 #include "../cell/cell_model.h"
 #include "fusion/filtering.h"
 #include "fusion/in_service.h"
-#include "../readout/time_left.h"
+#include "../readout/battery.py"
+#include "../readout/time_left.py"
 
 #define CG_VG_LEAST_RISING_S 180.0f
 #define CG_VG_MEAN_NOISE_SHARE 0.001f
@@ -56,7 +57,7 @@ static inline float cg_vg_sense(const cg_voltage_gauge *gauge, cg_voltage_gauge_
         state->observer_soc_percent = cg_soc_at_ocv(&gauge->circuit.ocv, in->voltage_v);
     }
     cg_carry(state, 1.0f - healed, change + healed * before);
-    share = cg_gather(state, in);
+    share = cg_add_time(state, in);
     state->mean_v[CG_OVER_10_S] += share * (in->voltage_v - state->mean_v[CG_OVER_10_S]);
     state->mean_a[CG_OVER_10_S] += share * (state->inferred_a - state->mean_a[CG_OVER_10_S]);
     state->ripple_v[CG_OVER_10_S] += share * (ripple_v - state->ripple_v[CG_OVER_10_S]);
@@ -68,8 +69,8 @@ static inline void cg_vg_measure(const cg_voltage_gauge *gauge, cg_voltage_gauge
 {
     float inputs[CG_SHARED_INPUTS + 4], *own;
 
-    cg_follow(state, state->ripple_v);
-    cg_average(state);
+    cg_follow_mean(state, state->ripple_v);
+    cg_update_averages(state);
     own = cg_shared_inputs(state, in, inputs);
     own[0] = state->ripple_v[CG_OVER_60_S];
     own[1] = state->ripple_v[CG_OVER_400_S];
@@ -84,7 +85,8 @@ static inline void cg_vg_forecast(const cg_battery *battery, cg_voltage_gauge_st
     const float least_v = state->mean_v[CG_OVER_60_S] - CG_VG_MEAN_NOISE_SHARE * battery->window_v;
     const float rising_s = state->rising_s + state->since_update_ms / 1000.0f;
 
-    cg_forecast(battery, state, temperature, state->inferred_a, state->shortfall_percent);
+    cg_forecast(battery, state, temperature, state->inferred_a, state->shortfall_percent,
+                1.0f + state->count_gain_error);
     if (state->load_a < battery->rest_a) {
         /* So small a current is lost in the voltage's noise. */
         state->time_to_empty_s = CG_ABSENT;
@@ -129,13 +131,13 @@ static inline void cg_vg_step(const cg_voltage_gauge *gauge, cg_voltage_gauge_st
         if (gauge->reference.is_used != 0) {
             cg_watch_charger(gauge->reference.top_v, state);
         }
-        cg_place_temperature(&gauge->battery, in, &temperature);
+        cg_place_temperature(&gauge->battery, in->temperature_c, &temperature);
         cg_vg_forecast(&gauge->battery, state, &temperature);
         cg_restart_filter(state);
     }
-    cg_show(&gauge->battery, state, in,
-            cg_vg_shown_current_a(&gauge->battery, state, in->voltage_v), is_start,
-            state->shortfall_percent);
+    cg_update_display(&gauge->battery, state, in,
+                      cg_vg_shown_current_a(&gauge->battery, state, in->voltage_v), is_start,
+                      state->shortfall_percent);
     state->stage = CG_RUNNING;
     state->soc_percent = state->charge_percent;
 }

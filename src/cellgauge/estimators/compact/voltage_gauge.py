@@ -22,7 +22,7 @@ from cellgauge.estimators.core.kernel import Command, Kernel, accumulate, clamp,
 from cellgauge.estimators.core.samples import Sample, Samples, Sensor
 from cellgauge.estimators.core.state import GIVEN, RUNNING, Slot, State, StateTable
 from cellgauge.estimators.readout import display, time_left, windows
-from cellgauge.estimators.readout.battery import Battery
+from cellgauge.estimators.readout.battery import Battery, place_temperature
 from cellgauge.estimators.readout.state import MARK_FULL, OUTPUTS
 from cellgauge.estimators.readout.windows import OVER_10_S, OVER_60_S, WINDOWS
 from cellgauge.estimators.training.settings import Fit, Training
@@ -126,7 +126,7 @@ def _sense(constants: Constants, state: State, sample: Sample) -> float:
     else:
         state.observer_soc_percent = soc_at_ocv(constants.circuit.ocv, sample.voltage_v)
     filtering.carry(state, 1 - healed, change + healed * before)
-    share = windows.gather(state, sample)
+    share = windows.add_time(state, sample)
     state.mean_v[OVER_10_S] += share * (sample.voltage_v - state.mean_v[OVER_10_S])
     state.mean_a[OVER_10_S] += share * (state.inferred_a - state.mean_a[OVER_10_S])
     state.ripple_v[OVER_10_S] += share * (
@@ -138,8 +138,8 @@ def _sense(constants: Constants, state: State, sample: Sample) -> float:
 
 @jit
 def _inputs(state: State, sample: Sample) -> tuple[float, ...]:
-    windows.follow(state, state.ripple_v)
-    windows.average(state)
+    windows.follow_mean(state, state.ripple_v)
+    windows.update_averages(state)
     volts, amps, ripple = state.mean_v, state.mean_a, state.ripple_v
     return (
         *(volts[0], volts[1], volts[2], volts[3], amps[0], amps[1], amps[2], amps[3]),
@@ -150,7 +150,11 @@ def _inputs(state: State, sample: Sample) -> tuple[float, ...]:
 
 @jit
 def _forecast(battery: Battery, state: State, temperature_c: float) -> None:
-    time_left.forecast(battery, state, temperature_c, state.inferred_a, state.shortfall_percent)
+    temperature = place_temperature(battery, temperature_c)
+    count_gain = 1 + state.count_gain_error
+    time_left.forecast(
+        battery, state, temperature, state.inferred_a, state.shortfall_percent, count_gain
+    )
     if state.load_a < battery.rest_a:
         # So small a current is lost in the voltage's noise.
         state.time_to_empty_s = time_left.ABSENT
@@ -208,7 +212,9 @@ def step(
         _forecast(constants.battery, state, sample.temperature_c)
         filtering.restart(state)
     current_a = _shown_current_a(constants.battery, state, sample.voltage_v)
-    display.show(constants.battery, state, sample, current_a, is_start, state.shortfall_percent)
+    display.update_display(
+        constants.battery, state, sample, current_a, is_start, state.shortfall_percent
+    )
     state.stage, state.soc_percent = RUNNING, state.charge_percent
     sample.voltage_v = read_v
     return due

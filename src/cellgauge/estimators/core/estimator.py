@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import importlib.util
 from abc import abstractmethod
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Annotated, ClassVar
@@ -12,8 +13,11 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from cellgauge.errors import InputError
+from cellgauge.estimators.core.arithmetic import FLOATS_H, REALS_H
+from cellgauge.estimators.core.arithmetic.reals import real_constants, real_state
 from cellgauge.estimators.core.kernel import FixedKernel, Kernel
 from cellgauge.estimators.core.samples import Limits, Sensor
+from cellgauge.estimators.core.state import OldWord
 from cellgauge.schema import Record
 
 Bounded = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -59,14 +63,25 @@ class Estimator(Record):
         return self._twin_name("_onnx") is not None
 
     def has_fixed(self) -> bool:
-        return self._twin_name("_fixed") is not None
+        return self.is_translated or self._twin_name("_fixed") is not None
 
     def fixed_kernel(self, limits: Limits) -> FixedKernel:
         """Raises a CheckError if the numbers do not fit the integers."""
+        if self.is_translated:
+            own = self.kernel()
+            state = replace(real_state(own.state), first_record=self.first_fixed_record())
+            return FixedKernel(real_constants(own.constants), state, by_rms=True, is_real=True)
         kernel: FixedKernel = self._needed_twin("_fixed").convert(self, limits)
         return kernel
 
+    def first_fixed_record(self) -> tuple[OldWord, ...]:
+        """For a translated kind that was released with hand-written integers."""
+        return ()
+
     def c_source(self, *, fixed: bool) -> Path:
+        """The hand-written C."""
+        if self.is_translated:
+            return REALS_H if fixed else FLOATS_H
         return Path(str(self._needed_twin("_fixed" * fixed).__file__)).with_suffix(".h")
 
     def _needed_twin(self, ending: str) -> ModuleType:

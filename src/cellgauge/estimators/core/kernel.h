@@ -28,6 +28,8 @@ CG_ONE_COPY float cg_min(float a, float b) { return a < b ? a : b; }
 CG_ONE_COPY float cg_max(float a, float b) { return a > b ? a : b; }
 CG_ONE_COPY float cg_abs(float value) { return value < 0.0f ? -value : value; }
 
+static inline float cg_square(float value) { return value * value; }
+
 /* Add by Kahan's method, so that a float keeps changes far below its last digit. */
 static inline void cg_accumulate(float *total, float *remainder, float change)
 {
@@ -56,3 +58,5 @@ static inline int32_t cg_round(float value)
     const float bounded = cg_clamp(value, -2.0e9f, 2.0e9f);
     return (int32_t)(bounded < 0.0f ? bounded - 0.5f : bounded + 0.5f);
 }
+
+static inline float cg_nearest(float value) { return (float)cg_round(value); }

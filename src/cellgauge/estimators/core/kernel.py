@@ -1,4 +1,4 @@
-"""What every estimator shares with its twin in C: constants, a state table, and a step."""
+"""What every estimator has, in Python and in C: constants, a state table, and a step."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from cellgauge.estimators.core.samples import Samples
 from cellgauge.estimators.core.state import GIVEN, State, StateTable
 from cellgauge.support.arrays import Floats, Ints
 from cellgauge.support.jit import jit
+
+# Constant floats, which C keeps in flash.
+Table = Annotated[Floats, "table"]
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Kernel:
     """`step(constants, state, sample)`. In C these are `cg_<kind>_step` and the struct `cg_<kind>`.
 
     `constants` is a NamedTuple of numbers, flat float arrays and further such tuples, with the
-    fields of that struct. The struct lacks a field that is None.
+    fields of that struct. It lacks a field that is None, or that translated C does not read.
     """
 
     step: Callable[..., object]
@@ -67,8 +70,6 @@ class Kernel:
     """Each named CG_SET_…; the C that an `#if` on one rules out is not exported."""
     has_wide_priors: bool = False
     """It starts from a typical cell, and so is quick to change its mind."""
-    needs_given: bool = False
-    """The step then always gets rows, if none, and so is not compiled a second time for them."""
 
     def start(self, initial_soc_percent: float | None = None) -> State:
         state = self.state.fresh()
@@ -81,7 +82,6 @@ class Kernel:
 
         A step that takes `given` gets its unused rows, and returns how many of them it used.
         """
-        given = np.empty((0, 0)) if given is None and self.needs_given else given
         trace, words = np.empty((len(samples), len(self.outputs))), np.frombuffer(state)
         places = [state.dtype.fields[output.column][1] // words.itemsize for output in self.outputs]
         loop = _loop_of(self.step, given is not None)
@@ -107,6 +107,8 @@ class FixedKernel:
     macros: dict[str, int] = field(default_factory=dict)
     takes_sample: bool = False
     """The step reads the caller's cg_sample, since its core has no RAM for a cg_input."""
+    is_real: bool = False
+    """It is a translated step, on `cg_real`, with the names of the float form."""
 
 
 @cache
@@ -145,6 +147,21 @@ def table(values: object) -> Floats:
 def clamp(value: float, low: float, high: float) -> float:
     """NaN gives `low`."""
     return (value if value < high else high) if value > low else low
+
+
+@jit
+def within_ends(percent: float) -> float:
+    return clamp(percent, 0.0, 100.0)
+
+
+@jit
+def approach(value: float, goal: float, share: float) -> float:
+    return value + share * (goal - value)
+
+
+@jit
+def share_in(part: float, rest: float) -> float:
+    return part / (part + rest)
 
 
 @jit

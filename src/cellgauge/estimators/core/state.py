@@ -51,8 +51,8 @@ class OldWord(NamedTuple):
 
     path: str
     """As `StateTable.paths` gives it. The word is dropped if the state has no such path."""
-    unit: float = 0.0
-    """For a whole number that is now a real: what one of its steps is worth."""
+    steps_per_unit: float = 0.0
+    """For a whole number that is now a real."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,10 @@ class StateTable:
 
     def without(self, name: str, *left_out: str) -> StateTable:
         return StateTable(name, tuple(slot for slot in self.slots if slot.name not in left_out))
+
+    def inserted(self, after: str, *slots: Slot) -> StateTable:
+        index = [slot.name for slot in self.slots].index(after) + 1
+        return replace(self, slots=(*self.slots[:index], *slots, *self.slots[index:]))
 
     def changed(self, name: str, **fields: Any) -> StateTable:
         """For a slot whose bounds or count depend on the model."""

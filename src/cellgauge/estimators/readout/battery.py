@@ -1,4 +1,4 @@
-"""What display.py and time_left.py know of the battery, and of how it is being used."""
+"""What the display and the forecasts know of the battery, and of how it is being used."""
 
 from __future__ import annotations
 
@@ -10,19 +10,20 @@ from pydantic import Field, field_validator
 from cellgauge.dataset.anchors import AT_LIMIT_SHARE
 from cellgauge.dataset.cell import Cell
 from cellgauge.estimators.cell.cell_model import CellModel
-from cellgauge.estimators.cell.ocv import ocv_v, place
+from cellgauge.estimators.cell.ocv import ocv_v
 from cellgauge.estimators.core.estimator import Bounded
-from cellgauge.estimators.core.kernel import table
+from cellgauge.estimators.core.interpolation import Span, place
+from cellgauge.estimators.core.kernel import Table, approach, table
 from cellgauge.estimators.core.samples import SENSORS, Sensor, between_steps
 from cellgauge.estimators.core.state import State
 from cellgauge.estimators.readout.windows import OVER_60_S
 from cellgauge.schema import Record
-from cellgauge.support.arrays import Floats
 from cellgauge.support.jit import part
 
 # Close together at the bottom, where a discharge ends.
 KNOTS_PERCENT = (0, 4, 8, 12, 16, 20, 30, 40, 55, 100)
-MIDDLE_KNOT = KNOTS_PERCENT.index(55)
+KNOTS, MIDDLE_KNOT = len(KNOTS_PERCENT), KNOTS_PERCENT.index(55)
+QUICK, LASTING = range(2)
 # In amperes and volts: far below a reading's step, and safe to divide by in float32.
 LEAST_DIVISOR = 1e-9
 # No drive cycle keeps its current steady for this long.
@@ -32,14 +33,14 @@ POINTS_PER_HEADROOM = 1.5
 
 
 class Battery(NamedTuple):
-    """`ohms` holds the quick and the lasting resistance for each knot of each temperature."""
-
-    soc_percent: Floats
-    ocv_v: Floats
+    soc_percent: Table
+    ocv_v: Table
     temperature_size: int
-    temperature_c: Floats
-    ohms: Floats
-    trained: Floats
+    temperature_c: Table
+    ohms: Table
+    """The quick and the lasting resistance, for each knot of each temperature."""
+    trained: Table
+    """The lowest and the highest voltage, current and temperature."""
     empty_v: float
     full_v: float
     window_v: float
@@ -50,6 +51,8 @@ class Battery(NamedTuple):
     coulombs_per_percent: float
     peak_share: float
     load_factor: float
+    taper_s: Table
+    """The time constant of the CV phase, at each temperature."""
     taper_s_per_ohm: float
 
 
@@ -90,6 +93,7 @@ class DisplayAndForecast(Record):
         ranges = [
             [between_steps(end, s) for end in self.trained.get(s, (-1e3, 1e3))] for s in SENSORS
         ]
+        farads = self.taper_farads_per_ah * cell_model.capacity.ah
         margin_v = AT_LIMIT_SHARE * cell.window_v
         return Battery(
             table(KNOTS_PERCENT),
@@ -108,19 +112,23 @@ class DisplayAndForecast(Record):
             36 * cell_model.capacity.ah,
             self.peak_share,
             self.load_factor,
-            self.taper_farads_per_ah * cell_model.capacity.ah,
+            table(farads * np.array(at_knots)[:, LASTING, MIDDLE_KNOT]),
+            farads,
         )
 
 
 @part
-def ohms_at(battery: Battery, temperature_c: float, knot: int) -> tuple[float, float]:
-    """The quick and the lasting resistance."""
-    cold, warm, share = place(battery.temperature_c, battery.temperature_size, temperature_c)
-    low, high = (
-        battery.ohms[2 * (cold * len(KNOTS_PERCENT) + knot) :],
-        battery.ohms[2 * (warm * len(KNOTS_PERCENT) + knot) :],
-    )
-    return low[0] + share * (high[0] - low[0]), low[1] + share * (high[1] - low[1])
+def place_temperature(battery: Battery, temperature_c: float) -> Span:
+    """In the table of resistances. A step looks it up only once."""
+    return place(battery.temperature_c, battery.temperature_size, temperature_c)
+
+
+@part
+def ohms_at(battery: Battery, temperature: Span, knot: int, which: int) -> float:
+    """`which` is QUICK or LASTING."""
+    cold = battery.ohms[2 * (temperature.lower * KNOTS + knot) + which]
+    warm = battery.ohms[2 * (temperature.upper * KNOTS + knot) + which]
+    return approach(cold, warm, temperature.share)
 
 
 @part
@@ -130,7 +138,6 @@ def is_steady(state: State) -> bool:
 
 @part
 def is_charging(battery: Battery, state: State) -> bool:
-    held = (
-        state.mean_v[OVER_60_S] > battery.full_v and state.mean_a[OVER_60_S] > battery.taper_a / 2
-    )
-    return bool(held or state.mean_a[OVER_60_S] > battery.charging_a)
+    minute_a = state.mean_a[OVER_60_S]
+    is_held = state.mean_v[OVER_60_S] > battery.full_v and minute_a > battery.taper_a / 2
+    return bool(is_held or minute_a > battery.charging_a)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cellgauge.estimators.core.kernel import clamp
+from cellgauge.estimators.core.kernel import clamp, within_ends
 from cellgauge.estimators.core.samples import Sample
 from cellgauge.estimators.core.state import State
 from cellgauge.estimators.readout.battery import (
@@ -35,7 +35,7 @@ LEAST_CUT_OFF_PERCENT = 0.01
 @part
 def _ceiling(battery: Battery, state: State, current_a: float, goal: float) -> float:
     """How high the display may rise. Braking, or a pause in a drive, is still a discharge."""
-    recent_a = state.mean_a[OVER_60_S] if is_steady(state) else state.mean_a[OVER_400_S]
+    recent_a = state.mean_a[OVER_60_S if is_steady(state) else OVER_400_S]
     if current_a < 0 or recent_a < -battery.rest_a:
         return 0.0
     if is_charging(battery, state):
@@ -44,7 +44,12 @@ def _ceiling(battery: Battery, state: State, current_a: float, goal: float) -> f
 
 
 @part
-def show(
+def _is_trained(battery: Battery, sensor: int, reading: float) -> bool:
+    return bool(battery.trained[2 * sensor] < reading < battery.trained[2 * sensor + 1])
+
+
+@part
+def update_display(
     battery: Battery,
     state: State,
     sample: Sample,
@@ -67,27 +72,31 @@ def show(
         state.cut_off_percent = 0.0
     full = FULL_PERCENT - shortfall_percent
     empty = min(max(state.empty_percent, state.cut_off_percent), full - 1)
-    goal = clamp(100 * (state.charge_percent - empty) / (full - empty), 0.0, 100.0)
-    goal = min(goal, POINTS_PER_HEADROOM * headroom) if headroom < SOUND_HEADROOM_PERCENT else goal
+    goal = within_ends(100 * (state.charge_percent - empty) / (full - empty))
+    if headroom < SOUND_HEADROOM_PERCENT:
+        goal = min(goal, POINTS_PER_HEADROOM * headroom)
     reach = 100.0 if is_start else DISPLAY_PERCENT_PER_S * sample.elapsed_s
     if not is_start:
         goal = min(goal, max(state.display_soc_percent, _ceiling(battery, state, current_a, goal)))
     state.display_soc_percent = clamp(
         goal, state.display_soc_percent - reach, state.display_soc_percent + reach
     )
-    state.out_of_range = 0.0
-    for index, reading in enumerate((sample.voltage_v, sample.current_a, sample.temperature_c)):
-        if not battery.trained[2 * index] < reading < battery.trained[2 * index + 1]:
-            state.out_of_range = 1.0
+    is_inside = (
+        _is_trained(battery, 0, sample.voltage_v)
+        and _is_trained(battery, 1, sample.current_a)
+        and _is_trained(battery, 2, sample.temperature_c)
+    )
+    state.out_of_range = 0.0 if is_inside else 1.0
 
 
 @part
-def settle(state: State, sample: Sample) -> None:
-    """Before `show`, which takes back what is too much: a first guess need not stay too low."""
+def let_display_rise(state: State, sample: Sample) -> None:
+    """So that a first guess need not stay too low. `update_display` takes back any excess."""
     risen = state.display_soc_percent + DISPLAY_PERCENT_PER_S / 2 * sample.elapsed_s
     state.display_soc_percent = min(risen, 100.0)
 
 
 @part
 def show_full(state: State) -> None:
-    state.display_soc_percent, state.cut_off_percent = 100.0, 0.0
+    state.display_soc_percent = 100.0
+    state.cut_off_percent = 0.0

@@ -6,7 +6,6 @@
 #define CG_MOST_SHORTFALL (40 * CG_FX_POINT)
 #define CG_NEARLY_EMPTY (5 * CG_FX_POINT)
 #define CG_SHOWN_FULL (CG_FX_POINT / 2 * 197)
-#define CG_TYPICAL_SHORTFALL (-(CG_FX_POINT / 5 * 6))
 #define CG_DISPLAY_POINTS_PER_MS_Q42 1099511628UL /* 0.25 a second */
 #define CG_MOST_HELD_DOWN (30 * CG_FX_POINT)
 
@@ -72,15 +71,6 @@ static inline void cg_fx_show(const cg_fx_battery *battery, cg_readout_state *st
     state->out_of_range = !(cg_fx_is_trained(battery, 0, in->voltage_uv) &&
                             cg_fx_is_trained(battery, 1, in->current_ua) &&
                             cg_fx_is_trained(battery, 2, in->temperature_mdegc));
-}
-
-/* Before cg_fx_show, which takes back what is too much: a first guess need not stay too low. */
-static inline void cg_fx_settle(cg_readout_state *state, const cg_input *in)
-{
-    const int32_t reach =
-        cg_narrow(cg_wide_scale(in->elapsed_ms, CG_DISPLAY_POINTS_PER_MS_Q42, 19));
-
-    state->display_soc_percent += cg_least(reach, CG_FX_FULL - state->display_soc_percent);
 }
 
 static inline void cg_fx_show_full(cg_readout_state *state)

@@ -1,17 +1,17 @@
-"""Fit the few numbers behind the times to empty and to full."""
+"""Fit the readout: the few numbers behind the times to empty and to full, and the known ranges."""
 
 from __future__ import annotations
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cellgauge.dataset.anchors import RECHARGED_SHARE, full_rows
 from cellgauge.dataset.cell import Cell
 from cellgauge.dataset.charge import net_charge_ah
-from cellgauge.dataset.runs import Run, column
+from cellgauge.dataset.runs import TRAIN, Run, column
 from cellgauge.estimators.core.estimator import Estimator
-from cellgauge.estimators.core.samples import Samples, readings_of, samples_of
+from cellgauge.estimators.core.samples import Samples, Sensor, readings_of, samples_of
 from cellgauge.estimators.training.settings import Training
 from cellgauge.estimators.training.tuning import Knob, search
 from cellgauge.logs import table as col
@@ -28,8 +28,30 @@ NEAR_CUT_OFF_SHARE = 0.05
 # In the last moments any error is a large share of the time left.
 LEAST_LEFT_S = 120.0
 MOST_ROWS = 100_000
+# Of a sensor's range in training: this much beyond it is still no cause for the flag.
+RANGE_MARGIN = 0.03
+LEAST_MARGINS: dict[Sensor, float] = {"voltage_v": 0.01, "current_a": 0.001, "temperature_c": 2.0}
 
 Gauge = TypeVar("Gauge", bound=Estimator)
+
+
+def default_readout(training: Training, charging_c_rate: float) -> dict[str, Any]:
+    """The fields of a `DisplayAndForecast`, before any is fitted."""
+    defaults = {name: knob.default for name, knob in (TO_EMPTY | TO_FULL).items()}
+    charging_a = charging_c_rate * training.cell.capacity_ah
+    return {"cell": training.cell, "trained": {}, "charging_a": charging_a, **defaults}
+
+
+def trained_ranges(gauge: Estimator, training: Training) -> dict[Sensor, tuple[float, float]]:
+    samples = np.concatenate(
+        [one.samples[one.split == TRAIN] for one in training.series(gauge.sensors())]
+    )
+    ranges = {}
+    for sensor in sorted(gauge.sensors()):
+        low, high = float(samples[sensor].min()), float(samples[sensor].max())
+        margin = max(RANGE_MARGIN * (high - low), LEAST_MARGINS[sensor])
+        ranges[sensor] = (round(low - margin, 6), round(high + margin, 6))
+    return ranges
 
 
 def true_times_s(run: Run, cell: Cell) -> tuple[Floats, Floats]:

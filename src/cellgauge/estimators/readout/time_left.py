@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 
+from cellgauge.estimators.core.interpolation import Span
+from cellgauge.estimators.core.kernel import approach, share_in
 from cellgauge.estimators.core.state import State
 from cellgauge.estimators.readout.battery import (
-    KNOTS_PERCENT,
+    KNOTS,
+    LASTING,
     LEAST_STEADY_S,
-    MIDDLE_KNOT,
+    QUICK,
     Battery,
     is_charging,
     is_steady,
@@ -44,11 +47,8 @@ LONGEST_S = 1e8
 @part
 def follow_load(battery: Battery, state: State, current_a: float) -> None:
     """The mean of the present discharge, which a rest, a charge or a steady load begins anew."""
-    tick_s, minute_a, longer_a = (
-        state.since_update_ms / 1000,
-        state.mean_a[OVER_60_S],
-        state.mean_a[OVER_400_S],
-    )
+    tick_s = state.since_update_ms / 1000
+    minute_a, longer_a = state.mean_a[OVER_60_S], state.mean_a[OVER_400_S]
     near = abs(state.mean_a[OVER_10_S] - minute_a) < STEADY_SHARE * abs(minute_a)
     held_s = state.steady_s + min(tick_s, MOST_STEADY_TICK_S)
     state.steady_s = min(held_s, LEAST_STEADY_S) if near else 0.0
@@ -57,30 +57,32 @@ def follow_load(battery: Battery, state: State, current_a: float) -> None:
     outlived = above < -OUTLIVED_PERCENT and state.mean_a[OVER_10_S] < -battery.rest_a
     if recharging or outlived or above > REFILLED_PERCENT:
         state.cut_off_percent = 0.0
+    age_s = 0.0
     if tick_s > LEAST_SLEEP_S:
-        state.load_a, state.load_age_s = -current_a, 0.0
+        state.load_a = -current_a
     elif is_steady(state) or longer_a > battery.rest_a:
-        state.load_a, state.load_age_s = -minute_a, 0.0
+        state.load_a = -minute_a
     elif min(minute_a, longer_a) > -battery.rest_a:
         has_stopped = STOPPED_RATIO * longer_a > state.mean_a[OVER_2000_S]
-        state.load_a, state.load_age_s = 0.0 if has_stopped else -longer_a, 0.0
+        state.load_a = 0.0 if has_stopped else -longer_a
     else:
         share = share_of(tick_s, state.load_age_s, LOAD_MEMORY_S)
         state.load_a -= share * (state.mean_a[OVER_10_S] + state.load_a)
-        state.load_age_s = min(state.load_age_s + tick_s, LOAD_MEMORY_S)
-    state.peak_a *= LOAD_MEMORY_S / (LOAD_MEMORY_S + tick_s)
+        age_s = min(state.load_age_s + tick_s, LOAD_MEMORY_S)
+    state.load_age_s = age_s
+    state.peak_a *= share_in(LOAD_MEMORY_S, tick_s)
 
 
 @part
-def empty_percent(battery: Battery, state: State, temperature_c: float) -> float:
+def empty_percent(battery: Battery, state: State, temperature: Span) -> float:
     """Where, going down from full, the modelled voltage first meets the cut-off."""
     load_a = max(state.load_a, 0.0)
     surge_a = battery.peak_share * max(state.peak_a - load_a, 0.0)
     above_v = 0.0
-    for knot in range(len(KNOTS_PERCENT) - 1, -1, -1):
-        quick_ohm, lasting_ohm = ohms_at(battery, temperature_c, knot)
-        margin_v = battery.ocv_v[knot] - lasting_ohm * load_a - quick_ohm * surge_a
-        margin_v -= battery.empty_v + battery.reserve_v
+    for knot in range(KNOTS - 1, -1, -1):
+        margin_v = battery.ocv_v[knot] - (battery.empty_v + battery.reserve_v)
+        margin_v -= ohms_at(battery, temperature, knot, LASTING) * load_a
+        margin_v -= ohms_at(battery, temperature, knot, QUICK) * surge_a
         if margin_v <= 0:
             if above_v <= 0:
                 return 100.0
@@ -91,45 +93,57 @@ def empty_percent(battery: Battery, state: State, temperature_c: float) -> float
 
 
 @part
-def _seconds_to_full(
-    battery: Battery, state: State, temperature_c: float, coulombs: float
-) -> float:
+def _seconds_to_full(battery: Battery, state: State, temperature: Span, coulombs: float) -> float:
     """At this current until the CV phase, in which it dies away to the cut-off current."""
     current_a = max(state.mean_a[OVER_10_S], battery.taper_a)
-    time_constant_s = battery.taper_s_per_ohm * ohms_at(battery, temperature_c, MIDDLE_KNOT)[1]
+    cold_s, warm_s = battery.taper_s[temperature.lower], battery.taper_s[temperature.upper]
+    time_constant_s = approach(cold_s, warm_s, temperature.share)
     steady = coulombs - time_constant_s * (current_a - battery.taper_a)
     if state.mean_v[OVER_10_S] > battery.full_v:
         steady = 0.0
     # The logarithm of the ratio, by Padé's approximant of that of its fourth root.
     square = math.sqrt(current_a / battery.taper_a)
     logarithm = 12 * (square - 1) / (square + 4 * math.sqrt(square) + 1)
-    return max(steady, 0.0) / current_a + time_constant_s * logarithm
+    return float(max(steady, 0.0) / current_a + time_constant_s * logarithm)
 
 
 @part
-def times(battery: Battery, state: State, temperature_c: float, shortfall_percent: float) -> None:
-    """To empty and to full. The charger ends `shortfall_percent` below full."""
-    per_percent = battery.coulombs_per_percent / (1 + state.count_gain_error)
-    state.time_to_empty_s = state.time_to_full_s = ABSENT
+def usable_percent(state: State) -> float:
+    """The charge that is left above the cut-off."""
+    return float(max(state.charge_percent - max(state.empty_percent, state.cut_off_percent), 0.0))
+
+
+@part
+def forecast_times(
+    battery: Battery, state: State, temperature: Span, shortfall_percent: float, count_gain: float
+) -> None:
+    """To empty and to full.
+
+    The charger ends `shortfall_percent` below full. `count_gain` is above 1 in a faded cell.
+    """
+    per_percent = battery.coulombs_per_percent / count_gain
+    state.time_to_empty_s = ABSENT
+    state.time_to_full_s = ABSENT
     if is_charging(battery, state) and state.load_a <= 0:
         missing = (100 - shortfall_percent - state.charge_percent) * per_percent
         state.time_to_full_s = min(
-            _seconds_to_full(battery, state, temperature_c, missing), LONGEST_S
+            _seconds_to_full(battery, state, temperature, missing), LONGEST_S
         )
     elif state.load_a > 1e-7:
-        left = (
-            max(state.charge_percent - max(state.empty_percent, state.cut_off_percent), 0.0)
-            * per_percent
-        )
         coming_a = state.load_a * (1.0 if is_steady(state) else battery.load_factor)
-        state.time_to_empty_s = min(left / coming_a, LONGEST_S)
+        state.time_to_empty_s = min(usable_percent(state) * per_percent / coming_a, LONGEST_S)
 
 
 @part
 def forecast(
-    battery: Battery, state: State, temperature_c: float, current_a: float, shortfall_percent: float
+    battery: Battery,
+    state: State,
+    temperature: Span,
+    current_a: float,
+    shortfall_percent: float,
+    count_gain: float,
 ) -> None:
     """At each update, with its last current."""
     follow_load(battery, state, current_a)
-    state.empty_percent = empty_percent(battery, state, temperature_c)
-    times(battery, state, temperature_c, shortfall_percent)
+    state.empty_percent = empty_percent(battery, state, temperature)
+    forecast_times(battery, state, temperature, shortfall_percent, count_gain)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from cellgauge.estimators.core.kernel import approach, share_in
 from cellgauge.estimators.core.samples import Sample
 from cellgauge.estimators.core.state import State
 from cellgauge.support.arrays import Floats
@@ -19,47 +20,53 @@ LONGEST_MS = 2e9
 
 
 @part
-def gather(state: State, sample: Sample) -> float:
-    """Add a sample's time. Returns its share of the means."""
-    elapsed_ms = round(min(1000 * sample.elapsed_s, LONGEST_MS)) if state.has_started else 0
+def has_started(state: State) -> bool:
+    return bool(state.has_started != 0)
+
+
+@part
+def add_time(state: State, sample: Sample) -> float:
+    """Returns the sample's share of the means."""
+    elapsed_ms = round(min(1000 * sample.elapsed_s, LONGEST_MS)) * state.has_started
     state.since_update_ms += elapsed_ms
-    state.counted_s += sample.counted_s if state.has_started else 0.0
+    state.counted_s += sample.counted_s * state.has_started
     return float(elapsed_ms / state.since_update_ms) if state.since_update_ms > 0 else 1.0
 
 
 @part
 def is_due(state: State) -> bool:
-    return bool(state.since_update_ms >= 1000 * UPDATE_S or not state.has_started)
+    return bool(state.since_update_ms >= 1000 * UPDATE_S or not has_started(state))
 
 
 @part
 def share_of(tick_s: float, age_s: float, time_constant_s: float) -> float:
     """An average is the plain mean until it is as old as its time constant."""
-    return tick_s / (min(age_s, time_constant_s) + tick_s) if tick_s > 0 else 1.0
+    return share_in(tick_s, min(age_s, time_constant_s)) if tick_s > 0 else 1.0
 
 
 @part
-def follow(state: State, means: Floats) -> None:
+def follow_mean(state: State, means: Floats) -> None:
     """Move the slower of `means` towards the first."""
-    for index, time_constant_s in enumerate(TIME_CONSTANTS_S):
-        share = share_of(state.since_update_ms / 1000, state.uptime_s, time_constant_s)
-        means[1 + index] += share * (means[OVER_10_S] - means[1 + index])
+    for window in range(OVER_60_S, WINDOWS):
+        share = share_of(state.since_update_ms / 1000, state.uptime_s, TIME_CONSTANTS_S[window - 1])
+        means[window] = approach(means[window], means[OVER_10_S], share)
 
 
 @part
-def average(state: State) -> None:
-    follow(state, state.mean_v)
-    follow(state, state.mean_a)
+def update_averages(state: State) -> None:
+    follow_mean(state, state.mean_v)
+    follow_mean(state, state.mean_a)
     state.uptime_s = min(state.uptime_s + state.since_update_ms / 1000, OLDEST_S)
 
 
 @part
 def maturity(state: State, half_s: float) -> float:
-    """From 0 at power-on towards 1, which tells the network how much its averages know."""
-    return float(state.uptime_s / (state.uptime_s + half_s))
+    """From 0 at power-on towards 1, which tells a network how much its averages know."""
+    return share_in(state.uptime_s, half_s)
 
 
 @part
-def restart(state: State) -> None:
+def restart_window(state: State) -> None:
     state.has_started = 1.0
-    state.since_update_ms = state.counted_s = 0.0
+    state.since_update_ms = 0.0
+    state.counted_s = 0.0

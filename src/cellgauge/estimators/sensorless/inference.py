@@ -11,28 +11,21 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from cellgauge.estimators.adaptive.learner import LEARNER
-from cellgauge.estimators.adaptive.noise import CYCLE_PERCENT
-from cellgauge.estimators.core.kernel import accumulate, clamp
-from cellgauge.estimators.core.state import Slot, State, StateTable
+from cellgauge.estimators.core.arithmetic.exponential import bounded_exp
+from cellgauge.estimators.core.kernel import approach, clamp, share_in, within_ends
+from cellgauge.estimators.core.state import Slot, StateTable
 from cellgauge.estimators.readout.windows import UPDATE_S
-from cellgauge.estimators.voltage_model import voltage
+from cellgauge.estimators.voltage_model import kalman, voltage
 from cellgauge.estimators.voltage_model.interval import (
-    GIVEN_VARIANCE,
-    REFILLED_PERCENT,
+    UNSEEN_CHARGE_PERCENT,
     Interval,
-    fourth_share,
+    soft_threshold,
 )
-from cellgauge.estimators.voltage_model.unknowns import (
+from cellgauge.estimators.voltage_model.kalman import (
     CHARGE,
-    GAIN_ERROR,
-    LAG,
-    MODEL_ERROR,
-    OFFSET,
-    drift,
-    fade,
-    select,
-    weigh_in,
+    CYCLE_PERCENT,
+    FilterState,
+    propagate_error,
 )
 from cellgauge.estimators.voltage_model.voltage_net import (
     CURRENT,
@@ -43,14 +36,15 @@ from cellgauge.estimators.voltage_model.voltage_net import (
     LAGS_S,
     MINUTE_LAG,
     SLOW_LAG,
-    Net,
+    VoltageModel,
     flattened,
-    follow,
+    follow_current,
 )
 from cellgauge.support.jit import part
 
-# The mean of the inferred current takes the place of a sensor's offset.
-MEAN_LOAD = OFFSET
+# The unknowns after the charge: the mean of the inferred current, the logarithm of the count's
+# gain, the model's slow error in standard deviations, and the slowest lag of the current.
+MEAN_LOAD, LOG_GAIN, MODEL_ERROR, LAG, UNKNOWNS = range(1, 6)
 # The gain is sought within a factor of about six.
 MOST_LOG_GAIN = 1.8
 MOST_C_RATE = 20.0
@@ -58,38 +52,30 @@ MOST_C_RATE = 20.0
 REACH_PERCENT = 3.0
 # Longer than any lag.
 LASTING_S = 1e9
-UNREST_MEMORY_S = 300.0
+LOAD_VARIANCE_MEMORY_S = 300.0
 # A device that was awake for less than about this before a gap has next to no load, and so its
 # voltage tells its SOC.
 AWAKE_S = 60.0
 # After a gap the SOC is lost if the voltage could only come from a current of about this.
 LOST_C_RATE = 0.25
 
-_SHARED = (
-    "mean_v",
-    "charge_remainder",
-    "age_s",
-    "terms",
-    "estimate",
-    "covariance",
-    "resistances",
-    "slopes",
-    "with_measured",
-)
-OBSERVER = StateTable(
-    "learner",
+FILTER_STATE = StateTable(
+    "filter",
     (
-        Slot("unrest", "C squared", "of the inferred current about its minute's mean", low=0),
+        Slot(
+            "load_variance", "C squared", "of the inferred current about its minute's mean", low=0
+        ),
         Slot("updated_v", "V", "the mean at the last update, as are the next two"),
         Slot("c_rate", "C", "inferred, and times the gain"),
         Slot("c_rate_per_v", "C/V", "for a quick change"),
-        *(slot for slot in LEARNER.slots if slot.name in _SHARED),
+        *voltage.MODEL_SLOTS,
+        *kalman.kalman_slots(UNKNOWNS, "charge, mean load, log gain, model error, lag"),
     ),
-).changed("estimate", meaning="charge, mean load, log gain, -, -, -, model error, lag")
+)
 
 
-class Doubts(NamedTuple):
-    """`SensorlessTolerances` as the step reads them."""
+class Noise(NamedTuple):
+    """The model file's `tolerances`."""
 
     load_c_rate: float
     load_spread: float
@@ -114,164 +100,169 @@ class Doubts(NamedTuple):
     band_percent: float
 
 
-class Response(NamedTuple):
-    """How the model's voltage hangs on the SOC, on its own error, and on a lasting current."""
+class Sensitivity(NamedTuple):
+    """How the model's voltage depends on the SOC, on its own error, and on a lasting current."""
 
-    slope: float
+    v_per_percent: float
     error_v: float
-    lasting: float
+    lasting_v_per_c: float
 
 
 @part
-def gain(state: State) -> float:
-    return math.exp(state.estimate[GAIN_ERROR])
+def count_gain(state: FilterState) -> float:
+    return bounded_exp(state.estimate[LOG_GAIN])
 
 
 @part
-def band_percent(doubts: Doubts, state: State) -> float:
-    variance = max(state.covariance[CHARGE], 0.0) + doubts.band_percent**2
-    return min(doubts.band_scale * math.sqrt(variance), 100.0)
+def band_percent(noise: Noise, state: FilterState) -> float:
+    variance = max(state.covariance[CHARGE], 0.0) + noise.band_percent**2
+    return within_ends(noise.band_scale * math.sqrt(variance))
 
 
 @part
-def c_rate_at(state: State, voltage_v: float) -> float:
+def c_rate_at(state: FilterState, voltage_v: float) -> float:
     """At a sample's voltage, between two updates."""
     return float(state.c_rate + state.c_rate_per_v * (voltage_v - state.updated_v))
 
 
 @part
-def set_soc(state: State, soc_percent: float) -> None:
-    state.estimate[CHARGE] = soc_percent
-    fade(state, CHARGE, 0.0, GIVEN_VARIANCE)
-
-
-@part
-def _add_load(state: State, c_rate: float) -> None:
+def _add_load(state: FilterState, c_rate: float) -> None:
     """As if it had flowed for long."""
-    for term in (CURRENT, FAST_LAG, MINUTE_LAG):
+    for term in range(SLOW_LAG):
         state.terms[term] += c_rate
     state.estimate[LAG] += c_rate
     state.terms[FLATTENED] = flattened(state.terms[CURRENT])
 
 
 @part
-def _ohms(state: State, elapsed_s: float) -> float:
+def _resistance(state: FilterState, elapsed_s: float) -> float:
     """In volts at 1C, for a change of the current that lasts this long."""
-    flattening = FLATTENING_C_RATE / (FLATTENING_C_RATE + abs(state.terms[CURRENT]))
+    flattening = share_in(FLATTENING_C_RATE, abs(state.terms[CURRENT]))
     total = state.resistances[CURRENT] + flattening * state.resistances[FLATTENED]
-    for index, lag_s in enumerate(LAGS_S):
-        total += state.resistances[FAST_LAG + index] * elapsed_s / (lag_s + elapsed_s)
+    for lag in range(len(LAGS_S)):
+        total += state.resistances[FAST_LAG + lag] * share_in(elapsed_s, LAGS_S[lag])
     return float(total)
 
 
 @part
-def _start(net: Net, doubts: Doubts, state: State, interval: Interval) -> None:
+def _start(model: VoltageModel, noise: Noise, state: FilterState, interval: Interval) -> None:
     estimate, terms, temperature_c = state.estimate, state.terms, interval.temperature_c
-    awake = 1.0 if interval.is_first else fourth_share(state.age_s / AWAKE_S)
+    awake, lost = 1.0, 1.0
+    for term in range(HYSTERESIS):
+        terms[term] = 0.0
+    estimate[LAG] = 0.0
     if interval.is_first:
-        estimate[MEAN_LOAD] = -doubts.load_c_rate
-        fade(state, GAIN_ERROR, 0.0, doubts.log_gain**2)
-        fade(state, MODEL_ERROR, 0.0, 1.0)
+        estimate[MEAN_LOAD] = -noise.load_c_rate
+        propagate_error(state, LOG_GAIN, 0.0, noise.log_gain**2)
+        propagate_error(state, MODEL_ERROR, 0.0, 1.0)
     else:
-        usual = min(estimate[MEAN_LOAD], 0.0) - doubts.load_c_rate
-        estimate[MEAN_LOAD] = usual / 2 * awake
-    terms[:HYSTERESIS] = 0.0
-    estimate[LAG] = state.age_s = 0.0
-    off_v = voltage.voltage_at(net, state, estimate[CHARGE], temperature_c) - state.mean_v
-    lost = 1.0 if interval.is_first else fourth_share(off_v / _ohms(state, UPDATE_S) / LOST_C_RATE)
+        awake = soft_threshold(state.age_s, AWAKE_S)
+        estimate[MEAN_LOAD] = (min(estimate[MEAN_LOAD], 0.0) - noise.load_c_rate) * 0.5 * awake
+        expected_v = voltage.voltage_at(model, state, estimate[CHARGE], temperature_c)
+        lost = soft_threshold(
+            (expected_v - state.mean_v) / _resistance(state, UPDATE_S), LOST_C_RATE
+        )
     lost = 0.0 if interval.is_given else max(lost, 1 - awake)
-    used = voltage.used_share(net, state, temperature_c, doubts.nearly_full_percent, doubts.full_v)
-    terms[HYSTERESIS] += lost * (1 - 2 * used - terms[HYSTERESIS])
+    used = voltage.chance_not_full(
+        model, state, temperature_c, noise.nearly_full_percent, noise.full_v
+    )
+    terms[HYSTERESIS] = approach(terms[HYSTERESIS], 1 - 2 * used, lost)
     _add_load(state, lost * used * estimate[MEAN_LOAD])
-    blur_v = doubts.error_v + awake * (doubts.start_v - doubts.error_v)
-    found = 100 - used * (100 - voltage.likely_percent(net, state, temperature_c, blur_v))
-    estimate[CHARGE] += lost * (found - estimate[CHARGE])
-    fade(state, CHARGE, 1 - lost, (lost * (used * doubts.start_percent + doubts.full_percent)) ** 2)
-    fade(state, MEAN_LOAD, 0.0, doubts.load_spread**2)
-    state.unrest = doubts.load_c_rate**2 * (1 - used)
+    blur_v = approach(noise.error_v, noise.start_v, awake)
+    likely = voltage.likely_percent(model, state, temperature_c, blur_v)
+    estimate[CHARGE] = approach(estimate[CHARGE], approach(100.0, likely, used), lost)
+    spread = used * noise.start_percent + noise.full_percent
+    propagate_error(state, CHARGE, 1 - lost, (lost * spread) ** 2)
+    propagate_error(state, MEAN_LOAD, 0.0, noise.load_spread**2)
+    state.load_variance = noise.load_c_rate**2 * (1 - used)
+    state.age_s = 0.0
 
 
 @part
 def _find_current(
-    net: Net, doubts: Doubts, state: State, interval: Interval, percent_per_c: float
-) -> Response:
+    model: VoltageModel, noise: Noise, state: FilterState, interval: Interval, percent_per_c: float
+) -> Sensitivity:
     """Let the lags decay with no current, and then find the current that makes up the rest."""
     estimate, terms, elapsed_s = state.estimate, state.terms, interval.elapsed_s
-    charge, temperature_c = estimate[CHARGE], interval.temperature_c
-    low, high = max(charge - REACH_PERCENT, 0.0), min(charge + REACH_PERCENT, 100.0)
-    rise_v = voltage.voltage_at(net, state, high, temperature_c)
-    rise_v -= voltage.voltage_at(net, state, low, temperature_c)
-    slope = max(rise_v, 0.0) / (high - low)
-    error_v = doubts.error_v + doubts.error_percent * slope
-    follow(terms, 0.0, elapsed_s, 0.0)
+    charge, temperature_c, before = estimate[CHARGE], interval.temperature_c, terms[CURRENT]
+    low, high = within_ends(charge - REACH_PERCENT), within_ends(charge + REACH_PERCENT)
+    high_v = voltage.voltage_at(model, state, high, temperature_c)
+    low_v = voltage.voltage_at(model, state, low, temperature_c)
+    slope = max(high_v - low_v, 0.0) / (high - low)
+    error_v = noise.error_v + noise.error_percent * slope
+    follow_current(terms, 0.0, elapsed_s, 0.0)
     estimate[LAG] = terms[SLOW_LAG]
-    before, terms[CURRENT], terms[FLATTENED] = terms[CURRENT], 0.0, 0.0
-    off_v = state.mean_v - voltage.voltage_at(net, state, charge, temperature_c)
+    terms[CURRENT] = 0.0
+    terms[FLATTENED] = 0.0
+    unloaded_v = voltage.voltage_at(model, state, charge, temperature_c)
     terms[CURRENT] = before
-    c_rate = (off_v - error_v * estimate[MODEL_ERROR]) / (
-        _ohms(state, elapsed_s) + slope * percent_per_c
-    )
-    c_rate, lasting = clamp(c_rate, -MOST_C_RATE, MOST_C_RATE), _ohms(state, LASTING_S)
-    follow(terms, 0.0, 0.0, c_rate * percent_per_c)
-    for index, lag_s in enumerate(LAGS_S):
-        terms[FAST_LAG + index] += c_rate * elapsed_s / (lag_s + elapsed_s)
-    estimate[LAG], terms[CURRENT] = terms[SLOW_LAG], c_rate
-    return Response(slope, error_v, lasting)
+    off_v = state.mean_v - unloaded_v - error_v * estimate[MODEL_ERROR]
+    c_rate = off_v / (_resistance(state, elapsed_s) + slope * percent_per_c)
+    c_rate = clamp(c_rate, -MOST_C_RATE, MOST_C_RATE)
+    lasting = _resistance(state, LASTING_S)
+    follow_current(terms, 0.0, 0.0, c_rate * percent_per_c)
+    for lag in range(len(LAGS_S)):
+        terms[FAST_LAG + lag] += c_rate * share_in(elapsed_s, LAGS_S[lag])
+    estimate[LAG] = terms[SLOW_LAG]
+    terms[CURRENT] = c_rate
+    return Sensitivity(slope, error_v, lasting)
 
 
 @part
-def _count(
-    doubts: Doubts, state: State, elapsed_s: float, percent_per_c: float, response: Response
+def _predict(
+    noise: Noise, state: FilterState, elapsed_s: float, percent_per_c: float, by: Sensitivity
 ) -> None:
-    estimate, terms, (slope, error_v, lasting) = state.estimate, state.terms, response
+    estimate, terms = state.estimate, state.terms
     moved, change = terms[CURRENT] * percent_per_c, (terms[CURRENT] - terms[MINUTE_LAG]) ** 2
-    cycles, kept = abs(moved) / CYCLE_PERCENT, 1 / (1 + abs(moved) / doubts.error_span_percent)
+    cycles, kept = abs(moved) / CYCLE_PERCENT, share_in(noise.error_span_percent, abs(moved))
     # A restless load would bias the gain, since one current both moves the charge and is measured.
-    steady = 1 / (1 + state.unrest / ((doubts.steady_share * estimate[MEAN_LOAD]) ** 2 + 1e-6))
+    steady = share_in((noise.steady_share * estimate[MEAN_LOAD]) ** 2 + 1e-6, state.load_variance)
     # A charge tapers, so it is no steady load.
-    changed = doubts.load_per_change * change + max(terms[MINUTE_LAG], 0.0) ** 2
-    estimate[CHARGE], state.charge_remainder = accumulate(
-        estimate[CHARGE], state.charge_remainder, moved
-    )
-    drift(state, GAIN_ERROR, steady * moved)
-    drift(state, MODEL_ERROR, -percent_per_c * error_v / lasting)
-    left = lasting / (lasting + slope * percent_per_c)
-    fade(state, CHARGE, left, doubts.charge_per_cycle**2 * cycles)
-    fade(state, GAIN_ERROR, 1.0, doubts.gain_per_cycle**2 * steady * cycles)
+    changed = noise.load_per_change * change + max(terms[MINUTE_LAG], 0.0) ** 2
+    kalman.count_charge(state, moved)
+    kalman.couple_into_charge(state, LOG_GAIN, steady * moved)
+    kalman.couple_into_charge(state, MODEL_ERROR, -percent_per_c * by.error_v / by.lasting_v_per_c)
+    left = share_in(by.lasting_v_per_c, by.v_per_percent * percent_per_c)
+    propagate_error(state, CHARGE, left, noise.charge_per_cycle**2 * cycles)
+    propagate_error(state, LOG_GAIN, 1.0, noise.gain_per_cycle**2 * steady * cycles)
     estimate[MODEL_ERROR] *= kept
-    fade(state, MODEL_ERROR, kept, 1 - kept * kept)
-    fade(state, MEAN_LOAD, 1.0, doubts.load_per_hour**2 * elapsed_s / 3600 + changed)
-    state.unrest += (change - state.unrest) * elapsed_s / (UNREST_MEMORY_S + elapsed_s)
+    propagate_error(state, MODEL_ERROR, kept, 1 - kept**2)
+    propagate_error(state, MEAN_LOAD, 1.0, noise.load_per_hour**2 * elapsed_s / 3600 + changed)
+    share = share_in(elapsed_s, LOAD_VARIANCE_MEMORY_S)
+    state.load_variance = approach(state.load_variance, change, share)
 
 
 @part
-def _hold_to_mean(doubts: Doubts, state: State, response: Response) -> None:
+def _hold_to_mean(noise: Noise, state: FilterState, by: Sensitivity) -> None:
     """Measure that the current stays at its mean. It then follows what that has changed."""
-    estimate, slopes = state.estimate, state.slopes
+    estimate, jacobian = state.estimate, state.jacobian
     charge, error = estimate[CHARGE], estimate[MODEL_ERROR]
-    select(state, MEAN_LOAD)
-    slopes[CHARGE] = response.slope / response.lasting
-    slopes[MODEL_ERROR] = response.error_v / response.lasting
-    variance = doubts.noise_c_rate**2 + doubts.unrest_share * state.unrest
-    weigh_in(state, state.terms[CURRENT] - estimate[MEAN_LOAD], variance, doubts.softness, 0.0)
-    estimate[CHARGE] = clamp(estimate[CHARGE], 0.0, 100.0)
-    estimate[GAIN_ERROR] = clamp(estimate[GAIN_ERROR], -MOST_LOG_GAIN, MOST_LOG_GAIN)
-    by_charge = slopes[CHARGE] * (charge - estimate[CHARGE])
-    _add_load(state, by_charge + slopes[MODEL_ERROR] * (error - estimate[MODEL_ERROR]))
+    kalman.select_unknown(state, MEAN_LOAD)
+    jacobian[CHARGE] = by.v_per_percent / by.lasting_v_per_c
+    jacobian[MODEL_ERROR] = by.error_v / by.lasting_v_per_c
+    variance = noise.noise_c_rate**2 + noise.unrest_share * state.load_variance
+    kalman.kalman_update(
+        state, state.terms[CURRENT] - estimate[MEAN_LOAD], variance, noise.softness
+    )
+    estimate[CHARGE] = within_ends(estimate[CHARGE])
+    estimate[LOG_GAIN] = clamp(estimate[LOG_GAIN], -MOST_LOG_GAIN, MOST_LOG_GAIN)
+    by_charge = jacobian[CHARGE] * (charge - estimate[CHARGE])
+    _add_load(state, by_charge + jacobian[MODEL_ERROR] * (error - estimate[MODEL_ERROR]))
 
 
 @part
-def update(net: Net, doubts: Doubts, state: State, interval: Interval) -> bool:
-    """Whether the battery turns out to have been charged unseen."""
+def infer(model: VoltageModel, noise: Noise, state: FilterState, interval: Interval) -> bool:
+    """Returns whether the battery turns out to have been charged unseen."""
     before = state.estimate[CHARGE]
     if interval.is_first or interval.is_gap:
-        _start(net, doubts, state, interval)
+        _start(model, noise, state, interval)
     else:
-        percent_per_c = gain(state) * interval.elapsed_s / 36
-        response = _find_current(net, doubts, state, interval, percent_per_c)
-        _count(doubts, state, interval.elapsed_s, percent_per_c, response)
-        _hold_to_mean(doubts, state, response)
+        percent_per_c = count_gain(state) * interval.elapsed_s / 36
+        sensitivity = _find_current(model, noise, state, interval, percent_per_c)
+        _predict(noise, state, interval.elapsed_s, percent_per_c, sensitivity)
+        _hold_to_mean(noise, state, sensitivity)
         state.age_s += interval.elapsed_s
-    state.updated_v, state.c_rate = state.mean_v, gain(state) * state.terms[CURRENT]
-    state.c_rate_per_v = gain(state) / _ohms(state, UPDATE_S)
-    return bool(interval.is_gap and state.estimate[CHARGE] > before + REFILLED_PERCENT)
+    state.updated_v = state.mean_v
+    state.c_rate = count_gain(state) * state.terms[CURRENT]
+    state.c_rate_per_v = count_gain(state) / _resistance(state, UPDATE_S)
+    return bool(interval.is_gap and state.estimate[CHARGE] > before + UNSEEN_CHARGE_PERCENT)

@@ -2,82 +2,93 @@
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple, Self
+from dataclasses import replace
+from typing import ClassVar, Literal, NamedTuple, Self
 
 from pydantic import model_validator
 
 from cellgauge.dataset.scenarios import CELL_TOP_V
 from cellgauge.errors import InputError
-from cellgauge.estimators.adaptive.noise import Setting
 from cellgauge.estimators.cell.cell_model import CellModel
-from cellgauge.estimators.compact.state import READOUT_STATE
 from cellgauge.estimators.core.estimator import Estimator
-from cellgauge.estimators.core.kernel import Kernel
+from cellgauge.estimators.core.kernel import Kernel, approach, within_ends
 from cellgauge.estimators.core.samples import Sample, Sensor
-from cellgauge.estimators.core.state import GIVEN, RUNNING, Slot, State
+from cellgauge.estimators.core.state import RUNNING, OldWord, Slot, State
 from cellgauge.estimators.readout import display, time_left, windows
-from cellgauge.estimators.readout.battery import Battery, DisplayAndForecast
-from cellgauge.estimators.readout.state import OUTPUTS
+from cellgauge.estimators.readout.battery import Battery, DisplayAndForecast, place_temperature
+from cellgauge.estimators.readout.state import OUTPUTS, READOUT_STATE
 from cellgauge.estimators.readout.windows import OVER_10_S
 from cellgauge.estimators.sensorless import inference
-from cellgauge.estimators.sensorless.inference import Doubts
+from cellgauge.estimators.sensorless.inference import LAG, LOG_GAIN, MEAN_LOAD, MODEL_ERROR, Noise
 from cellgauge.estimators.training.settings import Fit, Settings, Training
 from cellgauge.estimators.voltage_model import voltage
-from cellgauge.estimators.voltage_model.interval import (
-    Interval,
-    is_settling,
-)
-from cellgauge.estimators.voltage_model.unknowns import CHARGE
-from cellgauge.estimators.voltage_model.voltage_net import Net, VoltageNet
+from cellgauge.estimators.voltage_model.first_record import old_estimate, old_readout, old_words
+from cellgauge.estimators.voltage_model.interval import GIVEN_VARIANCE, interval_of, is_settling
+from cellgauge.estimators.voltage_model.kalman import CHARGE, Tolerance, propagate_error
+from cellgauge.estimators.voltage_model.voltage_net import TERMS, VoltageModel, VoltageNet
 from cellgauge.schema import Record
 from cellgauge.support.jit import part
 
-STATE = READOUT_STATE.plus("sensorless", Slot("learner", "", of=inference.OBSERVER))
-MACROS = {"CG_SET_TYPICAL": 1, "CG_SET_WAYS": 0}
+
+def _first_record(*, fixed: bool) -> tuple[OldWord, ...]:
+    own = "load_variance updated_v c_rate c_rate_per_v mean_v charge_remainder age_s"
+    return (
+        *old_readout(fixed=fixed, is_lean=False),
+        *old_words(own, prefix="filter."),
+        *(OldWord(f"filter.terms[{term}]") for term in range(TERMS)),
+        *old_estimate([CHARGE, MEAN_LOAD, LOG_GAIN, None, None, None, MODEL_ERROR, LAG]),
+    )
+
+
+STATE = replace(
+    READOUT_STATE.plus("sensorless", Slot("filter", "", of=inference.FILTER_STATE)),
+    first_record=_first_record(fixed=False),
+)
 
 
 class SensorlessTolerances(Record):
     """Standard deviations, unless said otherwise. A voltage is that of a cell charged to 4.2 V."""
 
-    load_c_rate: Setting
+    load_c_rate: Tolerance
     """Not a spread: the load that is taken to flow at a start that is not at full."""
-    load_spread: Setting
-    log_gain: Setting
+    load_spread: Tolerance
+    log_gain: Tolerance
     """Of the model's resistance over the cell's, as a logarithm."""
-    gain_per_cycle: Setting
+    gain_per_cycle: Tolerance
     """These grow with the root of the cycles, or of the hours."""
-    charge_per_cycle: Setting
-    load_per_hour: Setting
-    load_per_change: Setting
+    charge_per_cycle: Tolerance
+    load_per_hour: Tolerance
+    load_per_change: Tolerance
     """The share of a change's square that goes into the mean load's variance."""
-    noise_c_rate: Setting
+    noise_c_rate: Tolerance
     """Of the load about its mean; and more variance, as a multiple of its recent unrest."""
-    unrest_share: Setting
-    steady_share: Setting
+    unrest_share: Tolerance
+    steady_share: Tolerance
     """Not a spread: with this share of the load as unrest, the gain is learnt half as fast."""
-    softness: Setting
+    softness: Tolerance
     """These are as in `adaptive`."""
-    error_v: Setting
-    error_percent: Setting
-    error_span_percent: Setting
-    nearly_full_percent: Setting
-    full_v: Setting
-    full_percent: Setting
-    start_v: Setting
-    start_percent: Setting
-    band_scale: Setting
-    band_percent: Setting
+    error_v: Tolerance
+    error_percent: Tolerance
+    error_span_percent: Tolerance
+    nearly_full_percent: Tolerance
+    full_v: Tolerance
+    full_percent: Tolerance
+    start_v: Tolerance
+    start_percent: Tolerance
+    band_scale: Tolerance
+    band_percent: Tolerance
 
 
 class Constants(NamedTuple):
-    net: Net
-    doubts: Doubts
+    model: VoltageModel
+    noise: Noise
     battery: Battery
     capacity_ah: float
 
 
 class Sensorless(Estimator):
     kind: Literal["sensorless"] = "sensorless"
+    is_translated: ClassVar[bool] = True
     cell_model: CellModel
     """For the time to full, and the capacity."""
     network: VoltageNet
@@ -99,52 +110,58 @@ class Sensorless(Estimator):
 
     def kernel(self) -> Kernel:
         own, cells = dict(self.tolerances), self.readout.cell.voltage_max_v / CELL_TOP_V
-        doubts = Doubts(**own | {name: cells * own[name] for name in own if name.endswith("_v")})
-        battery, capacity_ah = self.readout.battery(self.cell_model), self.cell_model.capacity.ah
-        constants = Constants(self.network.net(self.readout), doubts, battery, capacity_ah)
-        return Kernel(
-            step, constants, STATE, OUTPUTS, finds_swaps=True, macros=MACROS, has_wide_priors=True
+        constants = Constants(
+            self.network.model(self.readout, LAG, is_calibrated=False),
+            Noise(**own | {name: cells * own[name] for name in own if name.endswith("_v")}),
+            self.readout.battery(self.cell_model),
+            self.cell_model.capacity.ah,
         )
+        return Kernel(step, constants, STATE, OUTPUTS, finds_swaps=True, has_wide_priors=True)
+
+    def first_fixed_record(self) -> tuple[OldWord, ...]:
+        return _first_record(fixed=True)
 
 
 @part
-def _report(constants: Constants, state: State, temperature_c: float) -> None:
+def _report(gauge: Constants, state: State, temperature_c: float) -> None:
     """The outputs that change only at an update."""
-    own, net = state.learner, constants.net
-    assert net.variation is not None
-    model_ah = constants.capacity_ah * inference.gain(own)
-    state.uncertainty_percent = inference.band_percent(constants.doubts, own)
-    state.mean_a[OVER_10_S] = own.c_rate * constants.capacity_ah
-    windows.average(state)
-    time_left.follow_load(constants.battery, state, state.mean_a[OVER_10_S])
+    own, battery = state.filter, gauge.battery
+    state.uncertainty_percent = inference.band_percent(gauge.noise, own)
+    state.mean_a[OVER_10_S] = own.c_rate * gauge.capacity_ah
+    windows.update_averages(state)
+    time_left.follow_load(battery, state, state.mean_a[OVER_10_S])
+    model_ah = gauge.capacity_ah * inference.count_gain(own)
     load, peak = max(state.load_a, 0.0) / model_ah, state.peak_a / model_ah
-    state.empty_percent = voltage.empty_percent(net.variation, net, own, temperature_c, load, peak)
-    time_left.times(constants.battery, state, temperature_c, 0.0)
+    state.empty_percent = voltage.learnt_empty_percent(gauge.model, own, temperature_c, load, peak)
+    temperature = place_temperature(battery, temperature_c)
+    time_left.forecast_times(battery, state, temperature, 0.0, 1.0)
 
 
 @part
-def step(constants: Constants, state: State, sample: Sample) -> None:
-    own, is_first, is_given = state.learner, state.has_started == 0, state.stage == GIVEN
-    is_gap, is_start = sample.counted_s < sample.elapsed_s and not is_first, state.stage != RUNNING
-    if is_given:
-        inference.set_soc(own, state.soc_percent)
-    share = windows.gather(state, sample)
-    state.mean_v[OVER_10_S] += share * (sample.voltage_v - state.mean_v[OVER_10_S])
-    own.mean_v += (1.0 if is_gap else share) * (sample.voltage_v - own.mean_v)
-    state.charge_percent = own.estimate[CHARGE]
-    if windows.is_due(state):
-        times_s = state.since_update_ms / 1000, state.counted_s
-        interval = Interval(*times_s, sample.temperature_c, is_gap, is_first, is_given)
-        is_start |= inference.update(constants.net, constants.doubts, own, interval)
-        state.charge_percent = own.estimate[CHARGE]
-        _report(constants, state, sample.temperature_c)
-        windows.restart(state)
+def step(gauge: Constants, state: State, sample: Sample) -> None:
+    own, is_start = state.filter, state.stage != RUNNING
+    share = windows.add_time(state, sample)
+    interval = interval_of(state, sample)
+    if interval.is_given:
+        own.estimate[CHARGE] = state.soc_percent
+        propagate_error(own, CHARGE, 0.0, GIVEN_VARIANCE)
+    state.mean_v[OVER_10_S] = approach(state.mean_v[OVER_10_S], sample.voltage_v, share)
+    own.mean_v = approach(own.mean_v, sample.voltage_v, 1.0 if interval.is_gap else share)
+    is_due = windows.is_due(state)
+    if is_due:
+        was_charged = inference.infer(gauge.model, gauge.noise, own, interval)
+        is_start = is_start or was_charged
+    state.charge_percent = within_ends(own.estimate[CHARGE])
+    if is_due:
+        _report(gauge, state, sample.temperature_c)
+        windows.restart_window(state)
     if is_settling(own):
-        display.settle(state, sample)
-    current_a = inference.c_rate_at(own, sample.voltage_v) * constants.capacity_ah
+        display.let_display_rise(state, sample)
+    current_a = inference.c_rate_at(own, sample.voltage_v) * gauge.capacity_ah
     shortfall_percent = display.TYPICAL_SHORTFALL_PERCENT
-    display.show(constants.battery, state, sample, current_a, is_start, shortfall_percent)
-    state.stage, state.soc_percent = RUNNING, state.charge_percent
+    display.update_display(gauge.battery, state, sample, current_a, is_start, shortfall_percent)
+    state.stage = RUNNING
+    state.soc_percent = state.charge_percent
 
 
 class SensorlessSettings(Settings):

@@ -1,22 +1,15 @@
 """The voltage that the filter expects, with all that it has learnt.
 
-V = (OCV + hysteresis + (1 + polarisation) · Σ Rⱼ · fⱼ + series · i + ways) · (1 + voltage gain)
+V = (OCV + hysteresis + (1 + polarisation) · drop + series · i + curve modes) · (1 + voltage gain)
 """
 
 from __future__ import annotations
 
-import math
-
-from cellgauge.estimators.cell.ocv import place
-from cellgauge.estimators.core.kernel import clamp
-from cellgauge.estimators.core.state import State
-from cellgauge.estimators.voltage_model.unknowns import (
-    LAG,
-    POLARISATION,
-    SERIES,
-    UNKNOWNS,
-    VOLTAGE_GAIN,
-)
+from cellgauge.estimators.core.arithmetic.exponential import bounded_exp
+from cellgauge.estimators.core.interpolation import place
+from cellgauge.estimators.core.kernel import approach, clamp, share_in
+from cellgauge.estimators.core.state import Slot
+from cellgauge.estimators.voltage_model.kalman import FilterState
 from cellgauge.estimators.voltage_model.voltage_net import (
     BENDS,
     CHILL_SPAN_C,
@@ -27,25 +20,38 @@ from cellgauge.estimators.voltage_model.voltage_net import (
     FLATTENED,
     HYSTERESIS,
     MINUTE_LAG,
-    MOST_EXPONENT,
     ROOM_C,
     SLOW_LAG,
-    Net,
-    Variation,
-    evaluate,
+    TERMS,
+    VoltageModel,
+    find_resistances,
     flattened,
-    inputs_at,
-    open_circuit_v,
 )
 from cellgauge.support.jit import part
 
+# The unknowns after the charge, in a gauge that calibrates the model. The current sensor's offset
+# is a C rate, and the gain error is the share by which the count falls short.
+OFFSET, GAIN_ERROR = 1, 2
+# Wires and contacts, in volts at 1C; the growth of polarisation, and the ADC's error, as shares.
+SERIES, POLARISATION, VOLTAGE_GAIN = 3, 4, 5
+# The model's slow error in standard deviations, and the slowest lag, which a start cannot see.
+MODEL_ERROR, LAG = 6, 7
+# The curve modes of a typical cell follow.
+FIRST_MODE = 8
 LEAST_STRETCH, MOST_STRETCH = 0.8, 3.0
 # A typical cell's SOC is sought at so many evenly spaced points.
 GRID_POINTS = 50
 
+MODEL_SLOTS = (
+    Slot("mean_v", "V", "since the last update"),
+    Slot("age_s", "s", "since the last start"),
+    Slot("terms", "C", "of the voltage model", count=TERMS),
+    Slot("resistances", "V at 1C", "from the network", count=TERMS, kept=False),
+)
+
 
 @part
-def drop_v(state: State) -> float:
+def load_drop_v(state: FilterState) -> float:
     """Across all resistances, but for the hysteresis."""
     total = 0.0
     for term in range(HYSTERESIS):
@@ -54,105 +60,124 @@ def drop_v(state: State) -> float:
 
 
 @part
-def measured_v(state: State) -> float:
-    return float(state.mean_v / (1 + state.estimate[VOLTAGE_GAIN]))
+def measured_v(model: VoltageModel, state: FilterState) -> float:
+    if model.is_calibrated:
+        return float(state.mean_v / (1 + state.estimate[VOLTAGE_GAIN]))
+    return float(state.mean_v)
 
 
 @part
-def _stretch(variation: Variation, temperature_c: float, c_rate: float) -> float:
-    """The points by which the model is read further down, for each point taken."""
-    chill = math.exp((ROOM_C - temperature_c) / CHILL_SPAN_C)
-    loss = variation.cold_loss * (chill * chill - 1) - variation.load_loss * chill * c_rate
+def _stretch(model: VoltageModel, temperature_c: float, c_rate: float) -> float:
+    """The points by which a typical cell's model is read further down, for each point taken."""
+    chill = bounded_exp((ROOM_C - temperature_c) / CHILL_SPAN_C)
+    loss = model.cold_loss * (chill * chill - 1) - model.load_loss * chill * c_rate
     return clamp(1 + loss, LEAST_STRETCH, MOST_STRETCH)
 
 
 @part
-def stretched(
-    variation: Variation | None, state: State, percent: float, temperature_c: float
+def stretched_percent(
+    model: VoltageModel, state: FilterState, soc_percent: float, temperature_c: float
 ) -> float:
-    if variation is None:
-        return percent
-    return max(100 - (100 - percent) * _stretch(variation, temperature_c, state.estimate[LAG]), 0.0)
+    if not model.is_typical:
+        return soc_percent
+    stretch = _stretch(model, temperature_c, state.estimate[model.lag_unknown])
+    return max(100 + (soc_percent - 100) * stretch, 0.0)
 
 
 @part
-def _ways_v(
-    variation: Variation | None, net: Net, state: State, percent: float, temperature_c: float
+def modelled_v(
+    model: VoltageModel, state: FilterState, percent: float, temperature_c: float
 ) -> float:
-    """What each way adds for one standard deviation is left in `slopes`."""
-    if variation is None:
-        return 0.0
-    low, high, share = place(net.soc_percent, net.knots, percent)
-    total, under_load_v = 0.0, drop_v(state)
-    for unknown in range(UNKNOWNS, len(state.estimate)):
-        row = variation.ways[(unknown - UNKNOWNS) * (BENDS + net.knots) :]
-        slope = row[BENDS + low] + share * (row[BENDS + high] - row[BENDS + low])
-        slope += under_load_v * (row[DROP_SHARE] + row[COLD_DROP_SHARE] * (ROOM_C - temperature_c))
-        state.slopes[unknown] = slope
-        total += slope * state.estimate[unknown]
-    return total
+    """At a stretched SOC, with the resistances as they stand, and before the ADC.
+
+    What each curve mode adds for one standard deviation is left in the `jacobian`.
+    """
+    span, drop_v = place(model.soc_percent, model.knots, percent), load_drop_v(state)
+    total_v = drop_v + state.resistances[HYSTERESIS] * state.terms[HYSTERESIS]
+    if model.is_calibrated:
+        total_v += state.estimate[POLARISATION] * drop_v
+        total_v += state.estimate[SERIES] * state.terms[CURRENT]
+    if model.is_calibrated and model.is_typical:
+        modes, cold_c = model.curve_modes, ROOM_C - temperature_c
+        for unknown in range(FIRST_MODE, len(state.estimate)):
+            row = (unknown - FIRST_MODE) * (BENDS + model.knots)
+            bend_v = approach(
+                modes[row + BENDS + span.lower], modes[row + BENDS + span.upper], span.share
+            )
+            share = modes[row + DROP_SHARE] + modes[row + COLD_DROP_SHARE] * cold_c
+            state.jacobian[unknown] = bend_v + share * drop_v
+            total_v += state.jacobian[unknown] * state.estimate[unknown]
+    return float(approach(model.ocv_v[span.lower], model.ocv_v[span.upper], span.share) + total_v)
 
 
 @part
-def expected_v(net: Net, state: State, percent: float, temperature_c: float) -> float:
-    """At a stretched SOC, with the resistances as they stand, and before the ADC."""
-    rest_v = open_circuit_v(net, percent) + state.resistances[HYSTERESIS] * state.terms[HYSTERESIS]
-    total_v = rest_v + (1 + state.estimate[POLARISATION]) * drop_v(state)
-    total_v += state.estimate[SERIES] * state.terms[CURRENT]
-    return float(total_v + _ways_v(net.variation, net, state, percent, temperature_c))
+def _read_model_v(
+    model: VoltageModel, state: FilterState, percent: float, temperature_c: float
+) -> float:
+    find_resistances(model, percent, temperature_c, state.terms, state.resistances)
+    return modelled_v(model, state, percent, temperature_c)
 
 
 @part
-def _read_v(net: Net, state: State, percent: float, temperature_c: float) -> float:
-    evaluate(net, inputs_at(percent, temperature_c, state.terms), state.resistances)
-    return expected_v(net, state, percent, temperature_c)
-
-
-@part
-def voltage_at(net: Net, state: State, soc_percent: float, temperature_c: float) -> float:
+def voltage_at(
+    model: VoltageModel, state: FilterState, soc_percent: float, temperature_c: float
+) -> float:
     """It leaves the network's resistances in the state."""
-    state.terms[SLOW_LAG] = state.estimate[LAG]
-    percent = stretched(net.variation, state, soc_percent, temperature_c)
-    return _read_v(net, state, percent, temperature_c)
+    state.terms[SLOW_LAG] = state.estimate[model.lag_unknown]
+    percent = stretched_percent(model, state, soc_percent, temperature_c)
+    return _read_model_v(model, state, percent, temperature_c)
 
 
 @part
-def empty_percent(
-    variation: Variation, net: Net, state: State, temperature_c: float, load: float, peak: float
+def learnt_empty_percent(
+    model: VoltageModel, state: FilterState, temperature_c: float, load: float, peak: float
 ) -> float:
     """The charge at which a typical cell, as learnt, meets the cut-off under these C rates."""
-    terms = state.terms
-    before = terms[CURRENT], terms[FLATTENED], terms[FAST_LAG], terms[MINUTE_LAG]
-    terms[CURRENT] = terms[FAST_LAG] = -load - variation.peak_share * max(peak - load, 0.0)
-    terms[FLATTENED], terms[MINUTE_LAG], terms[SLOW_LAG] = flattened(terms[CURRENT]), -load, -load
+    terms, quick = state.terms, -load - model.peak_share * max(peak - load, 0.0)
+    current, flat = terms[CURRENT], terms[FLATTENED]
+    fast, minute = terms[FAST_LAG], terms[MINUTE_LAG]
+    for term in range(HYSTERESIS):
+        terms[term] = quick if term < MINUTE_LAG else -load
+    terms[FLATTENED] = flattened(quick)
     found, below_v = 0.0, 0.0
-    for knot in range(net.knots):
-        percent = net.soc_percent[knot]
-        margin_v = _read_v(net, state, percent, temperature_c) - variation.empty_v
+    for knot in range(model.knots):
+        percent = model.soc_percent[knot]
+        margin_v = _read_model_v(model, state, percent, temperature_c)
+        margin_v -= model.empty_v
         if margin_v > 0:
-            found += (percent - found) * below_v / (below_v + margin_v)
+            found = approach(found, percent, share_in(below_v, margin_v))
             break
         found, below_v = percent, -margin_v
-    terms[CURRENT], terms[FLATTENED], terms[FAST_LAG], terms[MINUTE_LAG] = before
-    return max(100 - (100 - found) / _stretch(variation, temperature_c, -load), 0.0)
+    terms[CURRENT] = current
+    terms[FLATTENED] = flat
+    terms[FAST_LAG] = fast
+    terms[MINUTE_LAG] = minute
+    return max(100 + (found - 100) / _stretch(model, temperature_c, -load), 0.0)
 
 
 @part
-def used_share(
-    net: Net, state: State, temperature_c: float, below_percent: float, blur_v: float
+def chance_not_full(
+    model: VoltageModel,
+    state: FilterState,
+    temperature_c: float,
+    below_percent: float,
+    blur_v: float,
 ) -> float:
-    """How likely it is that the cell is not full: a half where it reads so far below."""
-    above_v = measured_v(state) - voltage_at(net, state, 100 - below_percent, temperature_c)
-    return 1 / (1 + math.exp(clamp(above_v / blur_v, -MOST_EXPONENT, MOST_EXPONENT)))
+    """It is a half where the cell reads `below_percent` below full."""
+    edge_v = voltage_at(model, state, 100 - below_percent, temperature_c)
+    return share_in(1.0, bounded_exp((measured_v(model, state) - edge_v) / blur_v))
 
 
 @part
-def likely_percent(net: Net, state: State, temperature_c: float, blur_v: float) -> float:
+def likely_percent(
+    model: VoltageModel, state: FilterState, temperature_c: float, blur_v: float
+) -> float:
     """The mean of all SOCs, by how well each fits. On a flat curve the best fit is a wild one."""
-    total = moment = 0.0
-    for point in range(GRID_POINTS):
-        percent = (point + 0.5) * 100 / GRID_POINTS
-        off_v = voltage_at(net, state, percent, temperature_c) - measured_v(state)
-        weight = 1 / (1 + (off_v / blur_v) ** 2) ** 2
-        total, moment = total + weight, moment + weight * percent
+    total, moment, percent = 0.0, 0.0, 50 / GRID_POINTS
+    for _ in range(GRID_POINTS):
+        expected_v = voltage_at(model, state, percent, temperature_c)
+        weight = share_in(1.0, ((expected_v - measured_v(model, state)) / blur_v) ** 2) ** 2
+        total += weight
+        moment += weight * percent
+        percent += 100 / GRID_POINTS
     return moment / total

@@ -16,10 +16,13 @@ from cellgauge.estimators.adaptive.fit.trials import Tuning, needed_widening, tr
 from cellgauge.estimators.adaptive.fit.updates import Updates
 from cellgauge.estimators.adaptive.noise import Tolerances
 from cellgauge.estimators.cell.cell_model import CellModel
-from cellgauge.estimators.compact.fit.fit_fusion import default_readout, trained_ranges
 from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.readout.battery import DisplayAndForecast
-from cellgauge.estimators.readout.fit_forecasts import fit_forecasts
+from cellgauge.estimators.readout.fit_forecasts import (
+    default_readout,
+    fit_forecasts,
+    trained_ranges,
+)
 from cellgauge.estimators.training.settings import Fit, Training
 from cellgauge.estimators.voltage_model.voltage_net import TERMS, WIDTH, VoltageNet
 from cellgauge.logs.table import CURRENT
@@ -55,13 +58,13 @@ def fit_adaptive(settings: AdaptiveSettings, training: Training) -> Fit:
     unseen = [run for run in training.runs if run in held_out or has_labels(run, VALIDATION)]
     if trials := trials_of(gauge, training, unseen or training.runs):
         if settings.tune:
-            tuning = Tuning(lambda logs: [scaled(gauge, logs).learner()], [trials])
+            tuning = Tuning(lambda logs: [scaled(gauge, logs).ekf()], [trials])
             gauge = scaled(gauge, tuning.best(np.zeros(len(TUNED)), TUNING_ITERATIONS))
         # A split by row leaves no run wholly unseen.
         whole = [run for run in unseen if run in held_out or not has_labels(run, TRAIN)]
         loads = sum(run.role in ("train", "validation") for run in whole)
         widening = np.clip(
-            needed_widening(gauge.learner(), trials), FEW_RUNS / max(loads, FEW_RUNS), 50
+            needed_widening(gauge.ekf(), trials), FEW_RUNS / max(loads, FEW_RUNS), 50
         )
         band_scale = round(float(gauge.tolerances.band_scale * widening), 3)
         gauge = _changed(gauge, tolerances=_changed(gauge.tolerances, band_scale=band_scale))
@@ -95,7 +98,7 @@ def rows_of(
     for one in training.series(gauge.sensors()):
         if one.run not in left_out and len(one.samples):
             label = np.where(one.split == TRAIN, one.soc_percent, np.nan)
-            runs.append((one.run.role, Updates.of(gauge.learner(), one.samples, label)))
+            runs.append((one.run.role, Updates.of(gauge.ekf(), one.samples, label)))
     return Rows.of(runs, rng)
 
 

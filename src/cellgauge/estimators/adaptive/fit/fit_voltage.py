@@ -14,7 +14,7 @@ from cellgauge.errors import InputError
 from cellgauge.estimators.adaptive.fit import updates as up
 from cellgauge.estimators.adaptive.fit.updates import Updates
 from cellgauge.estimators.cell.ocv import Ocv
-from cellgauge.estimators.compact.fit.fit_fusion import as_float32
+from cellgauge.estimators.core.arithmetic.exponential import MOST_EXPONENT
 from cellgauge.estimators.readout.windows import UPDATE_S
 from cellgauge.estimators.voltage_model import voltage_net
 from cellgauge.estimators.voltage_model.voltage_net import (
@@ -27,7 +27,7 @@ from cellgauge.estimators.voltage_model.voltage_net import (
 )
 from cellgauge.fitting.lm import Descent
 from cellgauge.fitting.threads import block_threads, map_blocks
-from cellgauge.support.arrays import Floats
+from cellgauge.support.arrays import Floats, as_float32
 from cellgauge.support.jit import jit
 
 KNOTS_PERCENT = np.array([0, 2.5, 5, 7.5, 10, 13, 16, *range(20, 91, 5), 94, 97, 99, 100.0])
@@ -87,7 +87,7 @@ def _fill_terms(table: Floats, side: float, terms: Floats) -> None:
             own[term] = terms[max(row - 1, 0), term]
         own[voltage_net.CURRENT], own[voltage_net.FLATTENED] = line[up.C_RATE], line[up.FLAT]
         lasting = 0.0 if line[up.IS_GAP] else line[up.C_RATE]
-        voltage_net.follow(own, lasting, line[up.ELAPSED_S], line[up.MOVED])
+        voltage_net.follow_current(own, lasting, line[up.ELAPSED_S], line[up.MOVED])
 
 
 def _of_run(role: Role, run: Updates) -> Floats:
@@ -177,7 +177,7 @@ class VoltageFit:
         """The activations, each term's voltage, and the error."""
         layer, outputs, biases, top_v, rises_v = self._unpacked(parameters)
         activations = np.tanh(self._rows.inputs[some] @ layer.T)
-        logs = (activations @ outputs.T + biases).clip(max=voltage_net.MOST_EXPONENT)
+        logs = (activations @ outputs.T + biases).clip(max=MOST_EXPONENT)
         terms_v = np.exp(logs) * self._rows.terms[some]
         ocv_v = top_v - self._above[some] @ rises_v.astype(np.float32)
         return activations, terms_v, ocv_v + terms_v.sum(axis=1) - self._rows.voltage_v[some]

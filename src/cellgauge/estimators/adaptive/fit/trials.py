@@ -13,9 +13,9 @@ from cellgauge.dataset.runs import SPLIT, TRAIN, VALIDATION, Run
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS, Case, cases
 from cellgauge.errors import located
 from cellgauge.estimators.adaptive.adaptive import Adaptive
+from cellgauge.estimators.adaptive.counting import Filter
 from cellgauge.estimators.adaptive.fit import updates as up
 from cellgauge.estimators.adaptive.fit.updates import Updates
-from cellgauge.estimators.adaptive.learner import Learner
 from cellgauge.estimators.core.samples import readings_of, samples_of
 from cellgauge.estimators.readout.windows import UPDATE_S
 from cellgauge.estimators.training.settings import Training
@@ -54,14 +54,14 @@ class Trial:
     health_percent: float | None
     """The truth at the end of a life."""
 
-    def errors(self, learner: Learner) -> Floats:
+    def errors(self, ekf: Filter) -> Floats:
         """Whose squares sum to the mean squared error, with the health's."""
-        outputs = self.updates.replay(learner)
+        outputs = self.updates.replay(ekf)
         errors = outputs[self.scored, up.SOC] - self.updates.label[self.scored]
         health = (
             0.0
             if self.health_percent is None
-            else 100 * outputs[-1, up.CAPACITY_SHARE] - self.health_percent
+            else 100 * outputs[-1, up.CAPACITY_RATIO] - self.health_percent
         )
         return np.append(errors / np.sqrt(len(errors)), HEALTH_WEIGHT * health)
 
@@ -92,7 +92,7 @@ def made(gauge: Adaptive, training: Training, name: str, group: list[Case]) -> I
         with located(case.run):
             readings, accepted = readings_of(case.table, gauge.sensors(), training.limits)
         samples = samples_of(readings, training.limits)
-        updates = Updates.of(gauge.learner(), samples, case.scored_percent[accepted])
+        updates = Updates.of(gauge.ekf(), samples, case.scored_percent[accepted])
         if (scored := np.flatnonzero(np.isfinite(updates.label))).size:
             health = float(case.table[HEALTH].iloc[-1]) if HEALTH in case.table else None
             some = scored[:: max(len(scored) // SCORED_ROWS, 1)]
@@ -102,14 +102,14 @@ def made(gauge: Adaptive, training: Training, name: str, group: list[Case]) -> I
 class Tuning:
     """The weighted mean of the trials' RMSEs, as least squares in the settings' logarithms.
 
-    `learners` gives one for each group of trials. With every row's error to go by, Gauss and
+    `ekfs` gives one for each group of trials. With every row's error to go by, Gauss and
     Newton's method needs a tenth of the tries of a search on the mean alone.
     """
 
     def __init__(
-        self, learners: Callable[[Floats], Sequence[Learner]], groups: Sequence[Sequence[Trial]]
+        self, ekfs: Callable[[Floats], Sequence[Filter]], groups: Sequence[Sequence[Trial]]
     ) -> None:
-        self._learners, self._groups = learners, groups
+        self._ekfs, self._groups = ekfs, groups
         weights = np.array([trial.weight for group in groups for trial in group])
         self._weights = weights / weights.sum()
 
@@ -134,8 +134,8 @@ class Tuning:
         return jacobian @ jacobian.T, jacobian @ residuals
 
     def _errors(self, parameters: Floats) -> list[Floats]:
-        pairs = zip(self._learners(parameters), self._groups, strict=True)
-        jobs = [(trial, learner) for learner, group in pairs for trial in group]
+        pairs = zip(self._ekfs(parameters), self._groups, strict=True)
+        jobs = [(trial, ekf) for ekf, group in pairs for trial in group]
         return list(map_blocks(lambda index: jobs[index][0].errors(jobs[index][1]), len(jobs)))
 
 
@@ -143,11 +143,11 @@ def _sizes(errors: list[Floats]) -> Floats:
     return np.array([np.sqrt(own @ own + ERROR_FLOOR**2) for own in errors])
 
 
-def needed_widening(learner: Learner, trials: Sequence[Trial]) -> float:
+def needed_widening(ekf: Filter, trials: Sequence[Trial]) -> float:
     """With which the band holds COVERAGE of the rows: of the lives, if there are any."""
     ratios, weights = [], []
     for trial in [one for one in trials if one.health_percent is not None] or trials:
-        outputs = trial.updates.replay(learner)[trial.scored]
+        outputs = trial.updates.replay(ekf)[trial.scored]
         ratios.append(
             np.abs(outputs[:, up.SOC] - trial.updates.label[trial.scored]) / outputs[:, up.BAND]
         )

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from cellgauge.dataset.runs import TRAIN
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS
 from cellgauge.errors import InputError, suggestion
 from cellgauge.estimators.compact.fit.power_ons import MOST_UPDATES, draw, power_on_of
@@ -16,18 +14,17 @@ from cellgauge.estimators.compact.fit.through_filter import PowerOn, Schedule, t
 from cellgauge.estimators.compact.fusion.filtering import Noise
 from cellgauge.estimators.compact.fusion.fusion import Fusion, FusionSettings, Service
 from cellgauge.estimators.compact.fusion.trust_net import TrustNet
-from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.kernel import Kernel
-from cellgauge.estimators.core.samples import Sensor
-from cellgauge.estimators.readout.fit_forecasts import TO_EMPTY, TO_FULL, fit_forecasts
+from cellgauge.estimators.readout.fit_forecasts import (
+    default_readout,
+    fit_forecasts,
+    trained_ranges,
+)
 from cellgauge.estimators.training.settings import Fit, Training
 from cellgauge.estimators.training.tuning import Trial, trials
-from cellgauge.support.arrays import Floats
+from cellgauge.support.arrays import Floats, as_float32
 
 COVERAGE = 0.95
-# Of a sensor's range in training: this much beyond it is still no cause for the flag.
-RANGE_MARGIN = 0.03
-LEAST_MARGINS: dict[Sensor, float] = {"voltage_v": 0.01, "current_a": 0.001, "temperature_c": 2.0}
 
 
 def fit_fusion(
@@ -71,20 +68,8 @@ def fit_fusion(
     return Fit(gauge, {"inputs": kind.inputs}, trained.curves)
 
 
-def as_float32(values: Floats) -> object:
-    """As float32 holds them, so that the file has no digits that the C ignores."""
-    return values.astype(np.float32).astype(str).astype(float).tolist()
-
-
 def _noise(variances: Floats) -> Noise:
     return Noise(**dict(zip(Noise.model_fields, variances.tolist(), strict=False)))
-
-
-def default_readout(training: Training, charging_c_rate: float) -> dict[str, Any]:
-    """The fields of a `DisplayAndForecast`, before any is fitted."""
-    defaults = {name: knob.default for name, knob in (TO_EMPTY | TO_FULL).items()}
-    charging_a = charging_c_rate * training.cell.capacity_ah
-    return {"cell": training.cell, "trained": {}, "charging_a": charging_a, **defaults}
 
 
 def _used(names: tuple[str, ...], left_out: tuple[str, ...]) -> Floats:
@@ -100,18 +85,6 @@ def _power_on(gauge: Fusion, trial: Trial) -> PowerOn | None:
     label = np.full(len(trial.samples), np.nan)
     label[trial.scored] = trial.soc_percent
     return power_on_of(gauge, trial.samples, label, False, MOST_UPDATES)
-
-
-def trained_ranges(gauge: Estimator, training: Training) -> dict[Sensor, tuple[float, float]]:
-    samples = np.concatenate(
-        [one.samples[one.split == TRAIN] for one in training.series(gauge.sensors())]
-    )
-    ranges = {}
-    for sensor in sorted(gauge.sensors()):
-        low, high = float(samples[sensor].min()), float(samples[sensor].max())
-        margin = max(RANGE_MARGIN * (high - low), LEAST_MARGINS[sensor])
-        ranges[sensor] = (round(low - margin, 6), round(high + margin, 6))
-    return ranges
 
 
 def _calibrated(gauge: Fusion, groups: list[list[Trial]]) -> Fusion:

@@ -1,6 +1,6 @@
 /* The Kalman filter that the network corrects. */
 #include "../../kalman/covariance.h"
-#include "../../readout/windows.h"
+#include "../../readout/windows.py"
 #include "trust_net.h"
 
 #define CG_REST_MEMORY_MS 268435456.0f
@@ -62,13 +62,14 @@ static inline void cg_restart_filter(cg_fusion_state *state)
     state->moved_percent = 0.0f;
     state->started_at_rest =
         cg_max(state->started_at_rest - state->since_update_ms / CG_REST_MEMORY_MS, 0.0f);
-    cg_restart(state);
+    cg_restart_window(state);
 }
 
 static inline float cg_shares(const cg_fusion_state *state)
 {
-    return cg_has_started(state) ? cg_min(state->since_update_ms / CG_UPDATE_MS, CG_MOST_SHARES)
-                                 : 1.0f;
+    return cg_has_started(state)
+               ? cg_min(state->since_update_ms / (1000.0f * CG_UPDATE_S), CG_MOST_SHARES)
+               : 1.0f;
 }
 
 /* The trust's eighth power. */
@@ -112,4 +113,22 @@ static inline void cg_correct(const cg_variances *noise, cg_fusion_state *state,
                                        CG_LEAST_GAIN_ERROR, CG_MOST_GAIN_ERROR);
     spread = cg_sqrt(cg_first_variance(factors) + CG_VARIANCE_FLOOR);
     state->uncertainty_percent = cg_min(noise->band_scale * spread, 100.0f);
+}
+
+enum { CG_SHARED_INPUTS = 2 * CG_WINDOWS + 3 };
+
+/* Write the inputs with which both networks begin, and return the place of the next. */
+static inline float *cg_shared_inputs(const cg_fusion_state *state, const cg_input *in,
+                                      float *inputs)
+{
+    int window;
+
+    for (window = 0; window < CG_WINDOWS; ++window) {
+        inputs[window] = state->mean_v[window];
+        inputs[CG_WINDOWS + window] = state->mean_a[window];
+    }
+    inputs[2 * CG_WINDOWS] = in->temperature_c;
+    inputs[2 * CG_WINDOWS + 1] = cg_maturity(state, 30.0f);
+    inputs[2 * CG_WINDOWS + 2] = cg_maturity(state, 500.0f);
+    return &inputs[CG_SHARED_INPUTS];
 }

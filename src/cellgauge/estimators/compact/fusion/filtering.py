@@ -91,7 +91,7 @@ def carry(state: State, carried: float, moved: float) -> None:
 def restart(state: State) -> None:
     state.carried_share, state.moved_percent = 1.0, 0.0
     state.started_at_rest = max(state.started_at_rest - state.since_update_ms / REST_MEMORY_MS, 0.0)
-    windows.restart(state)
+    windows.restart_window(state)
 
 
 @jit

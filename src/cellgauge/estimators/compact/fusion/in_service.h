@@ -1,7 +1,7 @@
 /* What a gauge without a current sensor can learn in service. A voltage that has risen and then
  * stands still is a charger's: near the top it calibrates the ADC, and lower it is where this
  * charger ends. */
-#include "../../readout/display.h"
+#include "../../readout/display.py"
 
 #define CG_STILL_SHARE 0.0005f
 #define CG_PEAK_SHARE 0.0015f

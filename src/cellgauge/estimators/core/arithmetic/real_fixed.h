@@ -42,7 +42,7 @@ static cg_real cg_real_pack(uint32_t size, int exponent, int32_t sign)
     return sign < 0 ? -bits : bits;
 }
 
-static cg_real cg_real_add(cg_real a, cg_real b)
+static cg_real cg_add(cg_real a, cg_real b)
 {
     const bool is_first = cg_distance(a, 0) > cg_distance(b, 0);
     const cg_real larger = is_first ? a : b, smaller = is_first ? b : a;
@@ -53,7 +53,7 @@ static cg_real cg_real_add(cg_real a, cg_real b)
     return cg_real_pack((a < 0) == (b < 0) ? size + other : size - other, exponent - 7, larger);
 }
 
-static cg_real cg_real_mul(cg_real a, cg_real b)
+static cg_real cg_mul(cg_real a, cg_real b)
 {
     const uint64_t product = cg_wide_product(cg_real_mantissa(a) << 1, cg_real_mantissa(b) << 1);
 
@@ -61,40 +61,45 @@ static cg_real cg_real_mul(cg_real a, cg_real b)
                         a ^ b);
 }
 
-static cg_real cg_real_div(cg_real a, cg_real b)
+static cg_real cg_div(cg_real a, cg_real b)
 {
     const int32_t share = cg_wide_share(cg_real_mantissa(a) >> 1, cg_real_mantissa(b));
 
     return cg_real_pack((uint32_t)share, cg_real_exponent(a) - cg_real_exponent(b) - 29, a ^ b);
 }
 
-static cg_real cg_real_mul_add(cg_real a, cg_real b, cg_real c)
-{
-    return cg_real_add(cg_real_mul(a, b), c);
-}
+static cg_real cg_mul_add(cg_real a, cg_real b, cg_real c) { return cg_add(cg_mul(a, b), c); }
+static cg_real cg_sub(cg_real a, cg_real b) { return cg_add(a, -b); }
+static cg_real cg_square(cg_real a) { return cg_mul(a, a); }
+static inline cg_real cg_min(cg_real a, cg_real b) { return cg_least(a, b); }
+static inline cg_real cg_max(cg_real a, cg_real b) { return cg_most(a, b); }
+static inline cg_real cg_abs(cg_real a) { return a < 0 ? -a : a; }
+static cg_real cg_clamp(cg_real a, cg_real low, cg_real high) { return cg_fx_clamp(a, low, high); }
 
 /* For a > 0. Halving the exponent comes within 4 %, and each of Newton's steps squares that. */
-static cg_real cg_real_sqrt(cg_real a)
+static cg_real cg_sqrt(cg_real a)
 {
     cg_real root = a / 2 + INT32_C(0x1FBB4F2E);
     int step;
 
     for (step = 0; step < 3; ++step) {
-        root = cg_real_mul(0.5f, cg_real_add(root, cg_real_div(a, root)));
+        root = cg_mul(0.5f, cg_add(root, cg_div(a, root)));
     }
     return root;
 }
 
-/* A whole number of steps, each of which is `step`. */
-static cg_real cg_real_of(int32_t steps, cg_real step)
+static cg_real cg_real_of(int32_t whole) { return cg_real_pack(cg_distance(whole, 0), 0, whole); }
+
+/* A whole number of steps, of which `per_unit` make 1. */
+static cg_real cg_from_steps(int32_t steps, cg_real per_unit)
 {
-    return cg_real_mul(cg_real_pack(cg_distance(steps, 0), 0, steps), step);
+    return cg_div(cg_real_of(steps), per_unit);
 }
 
-/* The nearest whole number to a * steps, within 32 bits. */
-static int32_t cg_real_in_steps(cg_real a, cg_real steps)
+/* The nearest whole number to a * per_unit, within 32 bits. */
+static int32_t cg_in_steps(cg_real a, cg_real per_unit)
 {
-    const cg_real scaled = cg_real_mul(a, steps);
+    const cg_real scaled = cg_mul(a, per_unit);
     const int shift = 7 - cg_real_exponent(scaled);
     int32_t size = shift < 0 ? INT32_MAX : 0;
 
@@ -104,13 +109,29 @@ static int32_t cg_real_in_steps(cg_real a, cg_real steps)
     return scaled < 0 ? -size : size;
 }
 
-#define CG_ADD(a, b) cg_real_add(a, b)
-#define CG_SUB(a, b) cg_real_add(a, -(b))
-#define CG_MUL(a, b) cg_real_mul(a, b)
-#define CG_DIV(a, b) cg_real_div(a, b)
-#define CG_MUL_ADD(a, b, c) cg_real_mul_add(a, b, c)
-#define CG_SQRT(a) cg_real_sqrt(a)
-#define CG_MIN(a, b) cg_least(a, b)
-#define CG_MAX(a, b) cg_most(a, b)
-#define CG_ABS(a) ((cg_real)cg_distance(a, 0))
-#define CG_CLAMP(a, low, high) cg_fx_clamp(a, low, high)
+static inline cg_real cg_nearest(cg_real a) { return cg_real_of(cg_in_steps(a, 1.0f)); }
+
+/* The values of state->stage, and a cg_input, as a translated step reads them. */
+#define CG_REAL_GIVEN 1.0f
+#define CG_REAL_RUNNING 2.0f
+
+typedef struct {
+    cg_real elapsed_s;
+    cg_real counted_s;
+    cg_real voltage_v;
+    cg_real current_a;
+    cg_real temperature_c;
+    cg_real mean_current_a;
+} cg_real_input;
+
+static inline void cg_real_input_of(const cg_input *in, cg_real_input *real)
+{
+    const bool is_gap = in->counted_ms < in->elapsed_ms;
+
+    real->elapsed_s = cg_div(cg_real_pack(in->elapsed_ms, 0, 0), 1000.0f);
+    real->counted_s = is_gap ? 0 : real->elapsed_s;
+    real->voltage_v = cg_from_steps(in->voltage_uv, 1e6f);
+    real->current_a = cg_from_steps(in->current_ua, 1e6f);
+    real->temperature_c = cg_from_steps(in->temperature_mdegc, 1000.0f);
+    real->mean_current_a = is_gap ? 0 : real->current_a;
+}

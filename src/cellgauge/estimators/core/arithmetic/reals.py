@@ -13,14 +13,12 @@ from cellgauge.errors import CheckError
 from cellgauge.estimators.core.arithmetic.integers import Table
 from cellgauge.estimators.core.state import StateTable
 
-# Where a slot states no bound: as for a float, whose square is then still a float.
-MOST_REAL = 1e18
 _LITERAL = re.compile(r"/\*.*?\*/|\b(\d+\.?\d*(?:e-?\d+)?)f\b", re.DOTALL)
 
 
 def real_table(values: ArrayLike) -> Table:
     numbers = np.asarray(values, dtype=float).ravel()
-    if not (sizes := np.abs(numbers)).max(initial=0) < MOST_REAL**2:
+    if not (sizes := np.abs(numbers)).max(initial=0) < 1e36:
         raise CheckError(f"fixed point cannot hold {sizes.max():.4g}. Train the model again.")
     bits = np.where(sizes < np.finfo(np.float32).tiny, 0, sizes).astype(np.float32).view(np.int32)
     return np.where(numbers < 0, -bits, bits).astype(np.int32)
@@ -43,9 +41,9 @@ def real_state(table: StateTable) -> StateTable:
     slots = (
         replace(
             slot,
-            unit=f"{slot.unit} as a real".strip(),
-            low=real(-MOST_REAL if slot.low is None else slot.low),
-            high=real(MOST_REAL if slot.high is None else slot.high),
+            low=None if slot.low is None else real(slot.low),
+            high=None if slot.high is None else real(slot.high),
+            of=slot.of and real_state(slot.of),
         )
         for slot in table.slots
     )
