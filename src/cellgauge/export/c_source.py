@@ -189,11 +189,11 @@ def _field(model: Model, sensor: Sensor) -> _Field:
 
 def _as_read(constants: Any, read: ReadFields) -> Any:
     """With None for each field that C has no use for."""
-    if not isinstance(constants, tuple):
+    if not hasattr(constants, "_asdict"):
         return constants
-    fields = constants._asdict()  # type: ignore[attr-defined]
+    fields = constants._asdict()
     kept = read.get(type(constants), fields)
-    return type(constants)(*(_as_read(fields[n], read) if n in kept else None for n in fields))
+    return constants._make(_as_read(fields[n], read) if n in kept else None for n in fields)
 
 
 def _leaves(constants: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:

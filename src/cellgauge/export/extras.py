@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ LOWEST_REFERENCE_V, DIVIDER_HEADROOM = 1.0, 1.05
 def write_c_extras(model: Model, folder: Path, *, fixed: bool) -> None:
     """Into subfolders, so that the two files to copy stand alone."""
     name, tolerance = model.name, FIXED_SELFTEST_TOLERANCE if fixed else SELFTEST_TOLERANCE
-    facts: dict[str, object] = {
+    facts: dict[str, Any] = {
         "example": _example(model),
         "vectors": _vectors(model),
         "tolerance": tolerance,
