@@ -36,7 +36,12 @@ def verification(folder):
 
 def test_a_data_sheet_gives_a_verified_bundle_whose_card_says_what_to_expect(tmp_path, capsys):
     assert run_cli("new", tmp_path / "g", *LIPO, "--wires-ohm", "0.2") == 0
-    assert verification(tmp_path / "g") == {"onnx": True, "c": True, "c-fixed": True}
+    assert verification(tmp_path / "g") == {
+        "onnx": True,
+        "c": True,
+        "c-fixed": True,
+        "plain-python": True,
+    }
     assert "gauge_step(" in (tmp_path / "g/c/gauge.h").read_text()
     assert (tmp_path / "g/arduino/FuelGauge/FuelGauge.ino").exists()
     model = cellgauge.load_model(tmp_path / "g/model.json")
@@ -74,7 +79,7 @@ def test_with_no_current_the_voltage_alone_is_read_and_logged(tmp_path, log_file
     log = cellgauge.read_log(log_file).drop(columns="current_ampere")
     log.to_csv(log_file, index=False)
     assert run_cli("new", tmp_path / "g", *LIPO, "--no-current", "--logs", log_file) == 0
-    assert verification(tmp_path / "g") == {"c": True, "c-fixed": True}
+    assert verification(tmp_path / "g") == {"c": True, "c-fixed": True, "plain-python": True}
     shown = cellgauge.load_model(tmp_path / "g/model.json").predict(log).display_soc_percent
     assert shown[len(log) // 2] == pytest.approx(50, abs=4)
     assert "taken to be steady" in card(tmp_path / "g")

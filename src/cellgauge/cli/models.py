@@ -32,6 +32,7 @@ class EngineName(StrEnum):
     ONNX = "onnx"
     C = "c"
     C_FIXED = "c-fixed"
+    PLAIN_PYTHON = "plain-python"
 
 
 def predict(

@@ -18,14 +18,17 @@ from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.core.model import Engine, Model, load_model
 from cellgauge.export import extras
 from cellgauge.export.c_source import write_c
+from cellgauge.export.platforms.python.writer import write_python
 from cellgauge.export.replays import Replay, load_replays, replays_of, save_replays
 from cellgauge.export.verify import (
     C_FIXED,
+    PLAIN_PYTHON,
     C,
     Verdict,
     engines_of,
     onnx_path,
     open_engine,
+    python_path,
     verify,
     verifying,
 )
@@ -80,6 +83,8 @@ def _write_verified(model: Model, folder: Path, replays: list[Replay]) -> dict[s
     if model.has_fixed():
         with integers_may_fail(C_FIXED):
             write_c(model, folder / C_FIXED, fixed=True)
+    if model.estimator.is_translated:
+        write_python(model, python_path(model, folder))
     engines = [name for name in engines_of(model) if name not in verdicts]
     with verifying(model, folder, replays, engines) as verdict_on:
         _write_onnx(model, folder)
@@ -118,7 +123,13 @@ def verify_bundle(folder: Path, logs: Mapping[str, pd.DataFrame]) -> dict[str, V
         raise InputError(f"{folder}: holds no {MODEL}. Give a bundle, such as export/split_ann.")
     model = load_model(folder / MODEL)
     stored = stored_replays(folder)
-    engines = [name for name in engines_of(model) if name != C_FIXED or (folder / name).is_dir()]
+    # Integers cannot hold every model, and an older bundle has no Python.
+    has_python = PLAIN_PYTHON in read_manifest(folder).get("verification", {})
+    held = {
+        C_FIXED: (folder / C_FIXED).is_dir(),
+        PLAIN_PYTHON: has_python or python_path(model, folder).exists(),
+    }
+    engines = [name for name in engines_of(model) if held.get(name, True)]
     return verify(model, folder, stored + replays_of(model, logs), engines)
 
 
@@ -136,6 +147,8 @@ def exported_engine(name: str, model: Model) -> Iterator[Engine]:
         write_bundle(model, Path(scratch))
         if name == C_FIXED and model.has_fixed():
             write_c(model, Path(scratch, name), fixed=True)
+        if name == PLAIN_PYTHON and model.estimator.is_translated:
+            write_python(model, python_path(model, Path(scratch)))
         with open_engine(name, model, Path(scratch)) as engine:
             yield engine
 
@@ -173,7 +186,9 @@ def foreign_files(folder: Path) -> list[str]:
 
 
 def _files(folder: Path) -> Iterator[Path]:
-    return (path for path in folder.rglob("*") if not path.is_dir())
+    """Without what Python leaves when it imports the bundle's file."""
+    paths = (path for path in folder.rglob("*") if not path.is_dir())
+    return (path for path in paths if not path.match("python/__pycache__/*.pyc"))
 
 
 def _hashes(folder: Path) -> dict[str, str]:

@@ -1,8 +1,9 @@
-"""Replay the same samples through Python, ONNX and the compiled C, and compare."""
+"""Replay the same samples through Python and through each export, and compare."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -14,13 +15,16 @@ from cellgauge.errors import CheckError, InputError
 from cellgauge.estimators.core.kernel import Output
 from cellgauge.estimators.core.model import Engine, Model
 from cellgauge.export.c_engine import NO_COMPILER, c_engine, find_compiler
+from cellgauge.export.platforms.python.engine import python_engine, within_budget
 from cellgauge.export.replays import Replay, life_of, sweeps
 from cellgauge.support import terminal
 from cellgauge.support.arrays import Floats, Ints
 
 # The C engines have the names of their folders.
 C, C_FIXED = "c", "c-fixed"
-ENGINE_NAMES = {"onnx": "ONNX", C: "C", C_FIXED: "fixed-point C"}
+# `python` is the reference, which is compiled.
+PLAIN_PYTHON = "plain-python"
+ENGINE_NAMES = {"onnx": "ONNX", C: "C", C_FIXED: "fixed-point C", PLAIN_PYTHON: "plain Python"}
 FIXED_POINTS, FIXED_RMS_POINTS = 0.1, 0.05
 # Integers are coarser, and switch at a threshold a little earlier or later more often.
 FIXED_WIDENING, FIXED_STRAY_SHARE = 5, 0.05
@@ -41,7 +45,12 @@ class Verdict:
 
 
 def engines_of(model: Model) -> list[str]:
-    return [*["onnx"] * model.estimator.has_onnx(), C, *[C_FIXED] * model.has_fixed()]
+    onnx, plain = model.estimator.has_onnx(), model.estimator.is_translated
+    return [*["onnx"] * onnx, C, *[C_FIXED] * model.has_fixed(), *[PLAIN_PYTHON] * plain]
+
+
+def python_path(model: Model, bundle: Path) -> Path:
+    return bundle / "python" / f"{model.name}.py"
 
 
 def onnx_path(model: Model, bundle: Path) -> Path:
@@ -59,6 +68,8 @@ def open_engine(name: str, model: Model, bundle: Path) -> Iterator[Engine]:
         from cellgauge.export.onnx_engine import onnx_engine
 
         yield onnx_engine(model, onnx_path(model, bundle))
+    elif name == PLAIN_PYTHON:
+        yield python_engine(model, python_path(model, bundle))
     else:
         with c_engine(model, bundle / name) as engine:
             yield engine
@@ -76,7 +87,8 @@ def verify(
 def verifying(
     model: Model, bundle: Path, logs: Sequence[Replay], engines: Sequence[str]
 ) -> Iterator[Callable[[str], Verdict]]:
-    """As `verify`, one engine at a time. The C is compiled while the caller goes on."""
+    """As `verify`, one engine at a time. While the caller goes on, the C is compiled and the
+    plain Python runs."""
     with ExitStack() as stack:
 
         @cache
@@ -84,16 +96,29 @@ def verifying(
             return stack.enter_context(open_engine(name, model, bundle))
 
         def verdict_on(name: str) -> Verdict:
-            if name != "onnx" and find_compiler() is None:
+            if name == PLAIN_PYTHON:
+                wanted = [model.run(one.readings, one.initial_soc_percent) for one in shortened]
+                worst = max(map(partial(compare, model, name), shortened, plain, wanted))
+                count = len(shortened) - len(made_up)
+                return Verdict(sum(map(len, wanted)), count, round(worst, 5))
+            if name in (C, C_FIXED) and find_compiler() is None:
                 return Verdict(0, 0, None, NO_COMPILER)
             found = (opened(name)(one.readings, one.initial_soc_percent) for one in replays)
             worst = max(map(partial(compare, model, name), replays, found, expected))
             return Verdict(sum(map(len, expected)), len(logs), round(worst, 5))
 
         for name in engines:
-            if name != "onnx" and find_compiler():
+            if name in (C, C_FIXED) and find_compiler():
                 opened(name)
-        replays = [*logs, *sweeps(model), *life_of(model, logs)]
+        made_up = sweeps(model)
+        if PLAIN_PYTHON in engines:
+            shortened = [*within_budget(logs), *within_budget(made_up)]
+            plain = stack.enter_context(ThreadPoolExecutor(1)).map(
+                opened(PLAIN_PYTHON),
+                [one.readings for one in shortened],
+                [one.initial_soc_percent for one in shortened],
+            )
+        replays = [*logs, *made_up, *life_of(model, logs)]
         expected = [model.run(replay.readings, replay.initial_soc_percent) for replay in replays]
         yield verdict_on
 

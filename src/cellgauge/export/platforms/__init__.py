@@ -1,0 +1,1 @@
+"""What a bundle holds for each platform, a folder each."""
