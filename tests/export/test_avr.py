@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from builders import cycle_log, model_of, paper_network
 from circuits import drive, simulate
-from estimators.gauge.test_exports import GAUGE
+from estimators.compact.test_exports import GAUGE
 
 from cellgauge.estimators.core.arithmetic import TABLES_H
 from cellgauge.export import c_source, verify

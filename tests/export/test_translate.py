@@ -74,7 +74,7 @@ def translate(tmp_path, monkeypatch):
         sys.modules.pop("toy", None)
         toy = importlib.import_module("toy")
         program = Program(Kernel(toy.step, toy.Constants(False), STATE), fixed=fixed)
-        program.add_kernel("toy")
+        program.add_step("toy")
         sources = [*read_sources([REALS_H if fixed else FLOATS_H]), *program.sources()]
         return toy, joined(sources, {}, "cg_slot cg_toy_state", MAIN)
 

@@ -16,7 +16,7 @@ import numpy as np
 from cellgauge import __version__
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.arithmetic import FLOATS_H, REALS_H
-from cellgauge.estimators.core.arithmetic.reals import with_real_literals
+from cellgauge.estimators.core.arithmetic.reals import real, with_real_literals
 from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.model import Model
 from cellgauge.estimators.core.record import NOWHERE, layouts, model_hash
@@ -89,17 +89,18 @@ def _with_translations(
 ) -> tuple[list[Source], ReadFields]:
     """The arithmetic, the translated C and then the other C. Also what the translated C reads."""
     parts = list(_parts(model).values())
-    translated = [part for part in parts if part.is_translated]
-    modules = dict.fromkeys(path for source in written for path in source.python)
-    if not translated and not modules:
-        return written, {}
-    # Only a network has a feeder, so only the first part can have a step that needs translating.
+    # Only a network has a feeder, so only the first part can have code that is translated.
     program = Program(parts[0].kernel(), fixed=fixed)
-    for part in translated:
-        program.add_kernel(part.kind)
     used = {name for source in written for name in names_of(source.code)}
-    for path in modules:
+    for path in dict.fromkeys(path for source in written for path in source.python):
         program.add_used(path, used)
+    for part in parts:
+        if part.is_translated:
+            program.add_step(part.kind)
+        elif not fixed:
+            program.add_structs(part.kind, part.kernel().constants)
+    if not program.defined:
+        return written, {}
     arithmetic = list(read_sources([REALS_H if fixed else FLOATS_H]))
     others = [source for source in written if source not in arithmetic]
     return [*arithmetic, *program.sources(), *others], dict(program.read)
@@ -174,7 +175,7 @@ def c_float(value: float) -> str:
 
 
 def _c_real(value: float) -> str:
-    return with_real_literals(c_float(value))
+    return f"INT32_C({real(value):#x}) /* {value:.9g} */"
 
 
 def _field(model: Model, sensor: Sensor) -> _Field:

@@ -2,13 +2,6 @@
 #include "../cell/full_charge.h"
 #include "../cell/ocv.h"
 
-typedef struct {
-    cg_ocv_curve ocv;
-    cg_taper taper;
-    float percent_per_coulomb;
-    float efficiency;
-} cg_coulomb;
-
 static inline void cg_coulomb_step(const cg_coulomb *counter, cg_coulomb_state *state,
                                    const cg_input *in)
 {

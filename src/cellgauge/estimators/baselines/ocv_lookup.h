@@ -1,10 +1,6 @@
 /* The voltage, read as if it were the open-circuit voltage. */
 #include "../cell/ocv.h"
 
-typedef struct {
-    cg_ocv_curve ocv;
-} cg_ocv_lookup;
-
 static inline void cg_ocv_lookup_step(const cg_ocv_lookup *lookup, cg_ocv_lookup_state *state,
                                       const cg_input *in)
 {

@@ -4,21 +4,6 @@
 /* A fitted resistance can be zero, and is divided by. */
 #define CG_LEAST_OHM 1e-6f
 
-typedef struct {
-    cg_ocv_curve ocv;
-    int soc_size;
-    const float *soc_percent;
-    int temperature_size;
-    const float *temperature_c;
-    const float *resistances_ohm; /* R0, R1 and R2 for each SOC knot of each temperature knot */
-    float fast_s;
-    float slow_s;
-    float hysteresis_v;
-    float hysteresis_span_percent;
-    float percent_per_coulomb;
-    float efficiency;
-} cg_circuit;
-
 /* R0, R1 and R2, bilinear between the knots. */
 static inline void cg_resistances(const cg_circuit *circuit, float soc_percent, float temperature_c,
                                   float *ohms)

@@ -1,13 +1,6 @@
 /* Tell that a CC-CV charge has ended. */
 #include "../core/kernel.h"
 
-typedef struct {
-    float least_voltage_v;
-    float least_current_a;
-    float most_current_a;
-    float least_ms;
-} cg_taper;
-
 /* The timer counts whole milliseconds of charging, which a float holds exactly. */
 static inline bool cg_is_full(const cg_taper *taper, float *timer_ms, const cg_input *in)
 {

@@ -5,14 +5,6 @@
 #define CG_BISECTIONS 20
 #define CG_SLOPE_REACH_PERCENT 1.5f
 
-/* With is_polynomial, `values` are coefficients in (SOC - 50) / 50, highest first. */
-typedef struct {
-    int size;
-    int is_polynomial;
-    const float *soc_percent;
-    const float *values;
-} cg_ocv_curve;
-
 static inline float cg_ocv_v(const cg_ocv_curve *curve, float soc_percent)
 {
     float total = 0.0f;

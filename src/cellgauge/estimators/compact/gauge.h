@@ -11,16 +11,6 @@
 #define CG_LOADED_S_PER_POINT 720.0f
 #define CG_MOST_AT_REST 0.99f
 
-typedef struct {
-    cg_net net;
-    cg_variances noise;
-    cg_battery battery;
-    cg_taper taper;
-    float efficiency;
-    float new_health_percent;
-    int is_rated;
-} cg_gauge;
-
 /* Take a sample into the means, and return the points that it moved. */
 static inline float cg_gauge_sense(const cg_gauge *gauge, cg_gauge_state *state, const cg_input *in,
                                    const cg_span *temperature)

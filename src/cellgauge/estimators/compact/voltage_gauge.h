@@ -9,14 +9,6 @@
 #define CG_VG_MEAN_NOISE_SHARE 0.001f
 #define CG_VG_SAMPLE_NOISE_SHARE 0.004f
 
-typedef struct {
-    cg_net net;
-    cg_variances noise;
-    cg_battery battery;
-    cg_circuit circuit;
-    cg_reference reference;
-} cg_voltage_gauge;
-
 /* Move the observer. Returns its change, and writes the share of its error that died meanwhile. */
 static inline float cg_vg_observe(const cg_circuit *circuit, cg_voltage_gauge_state *state,
                                   const cg_input *in, float *healed)
@@ -128,7 +120,7 @@ static inline void cg_vg_step(const cg_voltage_gauge *gauge, cg_voltage_gauge_st
 
         cg_vg_measure(gauge, state, in, &measured);
         cg_correct(&gauge->noise, state, &measured, false);
-        if (gauge->reference.is_used != 0) {
+        if (gauge->reference.is_used) {
             cg_watch_charger(gauge->reference.top_v, state);
         }
         cg_place_temperature(&gauge->battery, in->temperature_c, &temperature);
@@ -147,7 +139,7 @@ static inline void cg_voltage_gauge_step(const cg_voltage_gauge *gauge,
 {
     const float read_v = in->voltage_v;
 
-    if (gauge->reference.is_used != 0) {
+    if (gauge->reference.is_used) {
         in->voltage_v = read_v / (1.0f + state->adc_error);
         if (in->counted_s < in->elapsed_s && state->stage == CG_RUNNING &&
             cg_abs(cg_soc_at_ocv(&gauge->circuit.ocv, in->voltage_v) -

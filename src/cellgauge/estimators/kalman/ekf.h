@@ -6,22 +6,6 @@
 #define CG_EKF_IDLE_RATIO 20.0f
 #define CG_EKF_LOAD_MEMORY_PERCENT 20.0f
 
-typedef struct {
-    cg_circuit circuit;
-    float voltage_variance;
-    float overpotential_share;
-    float correlation_s;
-    float drift_variance_per_s;
-    float branch_variance;
-    float start_branch_variance;
-    float start_load_a;
-    float given_variance;
-    float usual_load_a;
-    float capacity_per_degc;
-    float capacity_per_a;
-    float capacity_per_cycle;
-} cg_ekf;
-
 static inline float cg_ekf_capacity_share(const cg_ekf *ekf, const cg_ekf_state *state,
                                           float temperature_c)
 {

@@ -3,11 +3,6 @@
 
 #define CG_PACK_LEAST_SPAN_PERCENT 5.0f
 
-typedef struct {
-    cg_ekf cell;
-    int cell_count;
-} cg_pack_ekf;
-
 static inline void cg_pack_survey(const cg_pack_ekf *pack, cg_pack_ekf_state *state)
 {
     float lowest = 100.0f, highest = 0.0f;

@@ -5,36 +5,7 @@
 #define CG_SLOPE_LEAST_SCALE 0.1f
 #define CG_SLOPE_MOST_SCALE 2.0f
 
-/* A value per test load, lightest first; the last three arrays hold all their segments. */
-typedef struct {
-    int size;
-    const float *load_a;
-    const float *least_a;
-    const float *most_a;
-    const float *nearest_below_a;
-    const float *full_minutes;
-    const float *first_segment;
-    const float *top_v;
-    const float *top_share;
-    const float *share_per_v;
-} cg_load_tables;
-
-typedef struct {
-    cg_load_tables tables;
-    cg_ocv_curve ocv;
-    float rest_a;
-    float settle_ms;
-    float dip_ms;
-    float reference_c;
-    float time_per_degc;
-    float volts_per_degc;
-    float health;
-    float ageing_gain;
-    float percent_per_amp_minute; /* zero where SOC is of the present capacity */
-    bool count_charge;
-} cg_slope_table;
-
-static inline int cg_nearest_load(const cg_load_tables *tables, float drawn_a)
+static inline int cg_nearest_load(const cg_tables *tables, float drawn_a)
 {
     int load = 0;
 
@@ -45,7 +16,7 @@ static inline int cg_nearest_load(const cg_load_tables *tables, float drawn_a)
 }
 
 /* The paper's T = t_top - (u_top - u) / K, over the full time. */
-static inline float cg_share_left(const cg_load_tables *tables, int load, float voltage_v)
+static inline float cg_share_left(const cg_tables *tables, int load, float voltage_v)
 {
     const float first = CG_READ(tables->first_segment, load);
     const float end = CG_READ(tables->first_segment, load + 1);

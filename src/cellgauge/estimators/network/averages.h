@@ -3,12 +3,6 @@
 
 enum { CG_VOLTAGE_SOURCE, CG_CURRENT_SOURCE, CG_TEMPERATURE_SOURCE, CG_FEEDER_SOURCE, CG_SOURCES };
 
-typedef struct {
-    int size;
-    const float *sources;
-    const float *time_constants_s; /* zero for a plain reading */
-} cg_averages;
-
 static inline void cg_averages_update(const cg_averages *averages, cg_network_state *state,
                                       const cg_input *in)
 {

@@ -1,15 +1,6 @@
 /* SOC from one network, or from one each for charge and discharge. */
 #include "tanh_net.h"
 
-typedef struct {
-    cg_averages averages;
-    const float *centres;
-    int split; /* if not, the one network stands in `discharge` */
-    float rest_current_a;
-    cg_layers charge;
-    cg_layers discharge;
-} cg_network;
-
 static inline float cg_network_output(const cg_network *net, const cg_layers *layers,
                                       const cg_network_state *state)
 {

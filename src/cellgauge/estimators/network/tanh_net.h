@@ -3,12 +3,6 @@
 
 #define CG_MAX_INPUTS 16
 
-typedef struct {
-    int hidden;
-    const float *neurons; /* per neuron: a weight per input, the bias, the output weight */
-    float output_bias;
-} cg_layers;
-
 /* The output for the inputs that `state` holds, not clipped. */
 static inline float cg_evaluate(const cg_layers *layers, const cg_averages *averages,
                                 const float *centres, const cg_network_state *state)

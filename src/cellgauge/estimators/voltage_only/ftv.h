@@ -1,14 +1,9 @@
 /* Invert a one-RC circuit for the load, and count it. */
 #include "short_term.h"
 
-typedef struct {
-    cg_vo_tables tables;
-    float time_constant_s;
-} cg_ftv;
-
 static inline void cg_ftv_step(const cg_ftv *ftv, cg_ftv_state *state, const cg_input *in)
 {
-    const cg_vo_tables *tables = &ftv->tables;
+    const cg_tables *tables = &ftv->tables;
     const float followed = cg_rise(in->elapsed_s / ftv->time_constant_s);
     float ohms[3], pair_ohm, voltage_v, load_a;
 

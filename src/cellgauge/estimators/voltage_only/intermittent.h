@@ -2,14 +2,6 @@
  * I * R. */
 #include "long_term.h"
 
-typedef struct {
-    cg_vo_tables tables;
-    float interval_ms;
-    float load_smoothing_s;
-    float usual_load_a;
-    float most_load_a;
-} cg_intermittent;
-
 /* A given SOC is held for one interval: the method has no other use for it. */
 static inline void cg_intermittent_step(const cg_intermittent *gauge, cg_intermittent_state *state,
                                         const cg_input *in)

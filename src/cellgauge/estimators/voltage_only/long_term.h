@@ -11,13 +11,6 @@
 #define CG_LT_PASSES 2
 
 typedef struct {
-    cg_vo_tables tables;
-    float window_ms;
-    float usual_load_a;
-    float scatter_s_per_v;
-} cg_lt_window;
-
-typedef struct {
     float load_a;
     float soc_percent;
 } cg_lt_estimate;
@@ -31,7 +24,7 @@ static inline float cg_lt_wide_slope(const cg_ocv_curve *curve, float soc_percen
 }
 
 /* The load that lowers the OCV this fast, plus an assumed one, and the SOC at V + I * R. */
-static inline void cg_lt_infer(const cg_vo_tables *tables, float voltage_v, float fall_v_per_s,
+static inline void cg_lt_infer(const cg_tables *tables, float voltage_v, float fall_v_per_s,
                                float assumed_a, float most_a, float temperature_c,
                                cg_lt_estimate *found)
 {
@@ -50,7 +43,7 @@ static inline void cg_lt_infer(const cg_vo_tables *tables, float voltage_v, floa
     }
 }
 
-static inline void cg_lt_open_window(const cg_lt_window *window, cg_long_term_state *state,
+static inline void cg_lt_open_window(const cg_window *window, cg_long_term_state *state,
                                      const cg_input *in)
 {
     cg_vo_begin(&window->tables, state, in);
@@ -59,7 +52,7 @@ static inline void cg_lt_open_window(const cg_lt_window *window, cg_long_term_st
 }
 
 /* Add a sample. At a tick, return the seconds since the last one; otherwise zero. */
-static inline float cg_lt_observe(const cg_lt_window *window, cg_long_term_state *state,
+static inline float cg_lt_observe(const cg_window *window, cg_long_term_state *state,
                                   const cg_input *in)
 {
     const float tick_ms = cg_vo_tick(state, in, CG_LT_TICK_PERIOD_MS), tick_s = tick_ms / 1000.0f;
@@ -90,7 +83,7 @@ static inline float cg_lt_observe(const cg_lt_window *window, cg_long_term_state
 }
 
 /* The window's mean load, and the SOC now, from a straight line through its voltages. */
-static inline void cg_long_term(const cg_lt_window *window, const cg_long_term_state *state,
+static inline void cg_long_term(const cg_window *window, const cg_long_term_state *state,
                                 float temperature_c, cg_lt_estimate *found)
 {
     const float age_s2 = state->age_variance_s2 + CG_LT_LEAST_AGE_S2,

@@ -1,14 +1,10 @@
 /* The SOC from the level and the trend of the mean voltage. */
 #include "long_term.h"
 
-typedef struct {
-    cg_lt_window window;
-} cg_lte;
-
 /* A given SOC is counted down by the inferred load until the first wait is over. */
 static inline void cg_lte_step(const cg_lte *lte, cg_long_term_state *state, const cg_input *in)
 {
-    const cg_lt_window *window = &lte->window;
+    const cg_window *window = &lte->window;
     const float stage = state->stage;
     float tick_s;
 

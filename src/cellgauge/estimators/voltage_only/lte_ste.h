@@ -4,15 +4,6 @@
 #define CG_LS_HANDOVER_S 60.0f
 #define CG_LS_STEADY_OVER_S 100.0f
 
-typedef struct {
-    cg_lt_window window;
-    float start_percent;
-    float correction_percent;
-    float rest_load_a;
-    float steady_v;
-    float rest_s;
-} cg_lte_ste;
-
 /* Move towards LTE: all the way at the start, and later to within the threshold. */
 static inline void cg_lte_ste_correct(const cg_lte_ste *gauge, cg_lte_ste_state *state,
                                       const cg_input *in, float tick_s)

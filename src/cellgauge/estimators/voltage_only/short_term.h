@@ -1,17 +1,8 @@
 /* What the gauges without a current sensor share. A load is positive on discharge. */
 #include "../cell/cell_model.h"
 
-/* The shares say how much of R1 and of R2 has built up under a lasting load. */
-typedef struct {
-    cg_circuit circuit;
-    float fast_share;
-    float slow_share;
-    float smoothing_s;
-    int clip_at_zero;
-} cg_vo_tables;
-
 /* Forget all but a given SOC. Without one, take the voltage as the OCV. */
-static inline void cg_vo_begin(const cg_vo_tables *tables, cg_short_term_state *state,
+static inline void cg_vo_begin(const cg_tables *tables, cg_short_term_state *state,
                                const cg_input *in)
 {
     const float soc_percent = state->stage == CG_FRESH
@@ -24,7 +15,7 @@ static inline void cg_vo_begin(const cg_vo_tables *tables, cg_short_term_state *
     state->last_v = in->voltage_v;
 }
 
-static inline float cg_vo_smooth(const cg_vo_tables *tables, cg_short_term_state *state,
+static inline float cg_vo_smooth(const cg_tables *tables, cg_short_term_state *state,
                                  const cg_input *in)
 {
     const float lag_v = state->lag_v + (in->voltage_v - state->last_v);
@@ -46,7 +37,7 @@ static inline float cg_vo_tick(cg_short_term_state *state, const cg_input *in, f
     return passed_ms < period_ms ? 0.0f : passed_ms;
 }
 
-static inline float cg_vo_resistance_ohm(const cg_vo_tables *tables, float soc_percent,
+static inline float cg_vo_resistance_ohm(const cg_tables *tables, float soc_percent,
                                          float temperature_c)
 {
     float ohms[3];
@@ -57,7 +48,7 @@ static inline float cg_vo_resistance_ohm(const cg_vo_tables *tables, float soc_p
 
 /* Count the load (OCV - V) / R, and return its mean over the step. The load dies away as the OCV
  * nears the voltage, so that no step is long enough to overshoot. */
-static inline float cg_vo_count(const cg_vo_tables *tables, cg_short_term_state *state,
+static inline float cg_vo_count(const cg_tables *tables, cg_short_term_state *state,
                                 float voltage_v, float ohms, float elapsed_s)
 {
     const cg_circuit *circuit = &tables->circuit;
@@ -76,7 +67,7 @@ static inline float cg_vo_count(const cg_vo_tables *tables, cg_short_term_state 
 }
 
 /* One step of STE. Returns the load. */
-static inline float cg_short_term(const cg_vo_tables *tables, cg_short_term_state *state,
+static inline float cg_short_term(const cg_tables *tables, cg_short_term_state *state,
                                   const cg_input *in)
 {
     const float ohms = cg_vo_resistance_ohm(tables, state->soc_percent, in->temperature_c);

@@ -1,10 +1,6 @@
 /* Infer the load from how far the voltage is below the OCV, and count it. */
 #include "short_term.h"
 
-typedef struct {
-    cg_vo_tables tables;
-} cg_ste;
-
 static inline void cg_ste_step(const cg_ste *ste, cg_short_term_state *state, const cg_input *in)
 {
     if (state->stage != CG_RUNNING) {

@@ -39,10 +39,10 @@ class Definition:
     text: str = ""
 
 
-def _instances(constants: Any) -> Iterator[Any]:
+def instances(constants: Any) -> Iterator[Any]:
     yield constants
     for field in constants:
-        yield from _instances(field) if isinstance(field, tuple) else ()
+        yield from instances(field) if isinstance(field, tuple) else ()
 
 
 def _tables(table: StateTable) -> Iterator[tuple[str, StateTable]]:
@@ -59,7 +59,7 @@ class Definitions(ABC):
         self.names: dict[Any, str] = {}
         """Of the functions and classes that have another name in C than their own."""
         self._states = dict(_tables(kernel.state))
-        self._constants = {type(one): one for one in _instances(kernel.constants)}
+        self._constants = {type(one): one for one in instances(kernel.constants)}
         self.defined: dict[str, Definition] = {}
         self.literals: dict[str, float] = {}
         self.read: defaultdict[Any, set[str]] = defaultdict(set)
@@ -69,7 +69,8 @@ class Definitions(ABC):
     def function(self, function: Any, caller: ModuleText, call: ast.AST) -> Signature: ...
 
     def c_name(self, defined: Any) -> str:
-        words = re.sub("(?<=[a-z])(?=[A-Z])", "_", defined.__name__).lower().lstrip("_")
+        name = defined.__name__.replace("Constants", defined.__module__.rpartition(".")[2])
+        words = re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower().lstrip("_")
         return self.names.get(defined, f"cg_{words}")
 
     def define(self, name: str, source: ModuleText, node: ast.stmt, text: str = "") -> Definition:
@@ -174,7 +175,7 @@ class Definitions(ABC):
             if name in self.read[record]:
                 kind = self.c_type(fields[name])
                 note = after.value.value if isinstance(after, ast.Expr) else ""  # type: ignore[attr-defined]
-                start = f"const {kind} *" if fields[name] == v.TABLE else f"{kind} "
+                start = f"const {kind} *" if fields[name] in (v.TABLE, v.ARRAY) else f"{kind} "
                 lines += f"{comment(note, INDENT)}{INDENT}{start}{name};\n"
         # C has no empty struct.
         lines = lines or f"{INDENT}int unused;\n"

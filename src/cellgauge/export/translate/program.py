@@ -14,7 +14,7 @@ from cellgauge.estimators.core.arithmetic.exponential import bounded_exp, pade_e
 from cellgauge.estimators.core.kernel import Kernel
 from cellgauge.estimators.core.samples import Sample
 from cellgauge.export.c_joiner import Source, names_of
-from cellgauge.export.translate.definitions import Definition, Definitions
+from cellgauge.export.translate.definitions import Definition, Definitions, instances
 from cellgauge.export.translate.functions import Function
 from cellgauge.export.translate.layout import comment, wrapped
 from cellgauge.export.translate.reader import ModuleText, definition_of, plain
@@ -45,13 +45,20 @@ class Program(Definitions):
     def add(self, function: Any) -> None:
         self.function(plain(function), *definition_of(plain(function)))
 
-    def add_kernel(self, kind: str) -> None:
-        """Its constants, step and commands, by the names that a model's own C calls them."""
+    def add_step(self, kind: str) -> None:
+        """And the commands, by the names that a model's own C calls them."""
         entries = [plain(self.kernel.step), *(plain(one.function) for one in self.kernel.commands)]
         self.names |= {entry: f"cg_{kind}_{entry.__name__}" for entry in entries}
         self.names[type(self.kernel.constants)] = f"cg_{kind}"
         for entry in entries:
             self.add(entry)
+
+    def add_structs(self, kind: str, constants: Any) -> None:
+        """For hand-written C, which may read any field of a struct that is not translated C's."""
+        self.names[type(constants)] = f"cg_{kind}"
+        for record in map(type, instances(constants)):
+            self.c_type(Type("record", record))
+            self.read[record] = self.read[record] or set(record._fields)
 
     def add_used(self, path: Path, c_names: Collection[str]) -> None:
         """What hand-written C with these names takes from the module in this file."""
@@ -88,7 +95,7 @@ class Program(Definitions):
     def _source(self, module: ModuleText) -> Source:
         own = [one for one in self.defined.values() if one.source is module]
         # A function was defined after all that it calls, and so keeps its place.
-        own.sort(key=lambda one: (_rank(one), 0 if _rank(one) == 2 else one.node.lineno))
+        own.sort(key=lambda one: (_rank(one), one.node.lineno * (_rank(one) < 2)))
         code, last = "", None
         for one in own:
             text = module.comment_above(one.node)[0] * (one.node is not last)

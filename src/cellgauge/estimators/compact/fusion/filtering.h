@@ -17,15 +17,6 @@
 #define CG_MOST_GAIN_ERROR 1.5f
 #define CG_MOST_OFFSET_PER_H 20.0f
 
-typedef struct {
-    float start_offset;
-    float start_gain;
-    float soc_per_hour;
-    float offset_per_hour;
-    float gain_per_cycle;
-    float band_scale;
-} cg_variances;
-
 static inline void cg_begin(const cg_variances *noise, cg_fusion_state *state)
 {
     cg_covariance_reset(&state->covariance, CG_START_VARIANCE,

@@ -10,11 +10,6 @@
 #define CG_MOST_ADC_ERROR 0.016f
 #define CG_LOST_PERCENT 10.0f
 
-typedef struct {
-    int is_used;
-    float top_v;
-} cg_reference;
-
 static inline void cg_ends_here(cg_voltage_gauge_state *state)
 {
     state->shortfall_percent =

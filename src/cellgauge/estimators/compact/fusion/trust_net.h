@@ -2,15 +2,6 @@
 #include "../../core/kernel.h"
 
 typedef struct {
-    int width;
-    int hidden;
-    const float *centres;
-    const float *neurons; /* per neuron: a weight per input, the bias, a weight per output */
-    float soc_bias;
-    float trust_bias;
-} cg_net;
-
-typedef struct {
     float soc_percent;
     float trust;
 } cg_measured;
