@@ -29,7 +29,9 @@ def test_a_new_state_in_one_file_reaches_both_cs_and_the_plain_python(tmp_path):
         source = source.replace(old, old + added)
     path.write_text(source, encoding="utf-8")
     command = [sys.executable, "-m", "cellgauge", "export", MODEL_FILES["adaptive"], "-o", "out"]
-    subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}, check=True)
+    subprocess.run(
+        command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}, check=True
+    )
     # Verification has compared the new output with Python's in each form.
     verdicts = json.loads((tmp_path / "out" / "manifest.json").read_bytes())["verification"]
     assert len(verdicts) == 4

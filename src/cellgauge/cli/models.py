@@ -11,14 +11,7 @@ import typer
 from typer import Argument, Option
 
 from cellgauge.cli.exits import FAILED_CHECK
-from cellgauge.cli.options import (
-    ExtraLogs,
-    Force,
-    LogFile,
-    ModelFile,
-    ReaderSettings,
-    read_options,
-)
+from cellgauge.cli.options import ExtraLogs, Force, LogFile, ModelFile, ReaderSettings, read_options
 from cellgauge.errors import InputError, located
 
 if TYPE_CHECKING:

@@ -9,13 +9,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from cellgauge.cli.options import (
-    Force,
-    ReaderSettings,
-    Scheduler,
-    StudyFolder,
-    read_options,
-)
+from cellgauge.cli.options import Force, ReaderSettings, Scheduler, StudyFolder, read_options
 from cellgauge.errors import InputError
 
 

@@ -7,12 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cellgauge.estimators.core.model import Expectations
-from cellgauge.estimators.voltage_model.voltage_net import (
-    HYSTERESIS,
-    MINUTE_LAG,
-    ROOM_C,
-    flattened,
-)
+from cellgauge.estimators.voltage_model.voltage_net import HYSTERESIS, MINUTE_LAG, ROOM_C, flattened
 from cellgauge.no_lab import cell_parameters as cp
 from cellgauge.no_lab.data_sheet import DataSheet
 from cellgauge.no_lab.fit_cell import Gaussian

@@ -5,12 +5,7 @@ from __future__ import annotations
 import math
 
 from cellgauge.estimators.adaptive.charger import watch_charge
-from cellgauge.estimators.adaptive.counting import (
-    LOADED_C_RATE,
-    Filter,
-    charge_percent,
-    count_gain,
-)
+from cellgauge.estimators.adaptive.counting import LOADED_C_RATE, Filter, charge_percent, count_gain
 from cellgauge.estimators.adaptive.noise import (
     AT_START,
     HIGHEST,

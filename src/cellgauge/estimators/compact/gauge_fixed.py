@@ -20,12 +20,7 @@ from cellgauge.estimators.compact.gauge import (
     Gauge,
 )
 from cellgauge.estimators.compact.state import FIXED_FUSION_STATE
-from cellgauge.estimators.core.arithmetic.integers import (
-    MICRO,
-    WIDE_STATE,
-    Factor,
-    whole,
-)
+from cellgauge.estimators.core.arithmetic.integers import MICRO, WIDE_STATE, Factor, whole
 from cellgauge.estimators.core.kernel import FixedKernel
 from cellgauge.estimators.core.samples import Limits
 from cellgauge.estimators.core.state import Slot

@@ -118,7 +118,7 @@ class Stepper:
         self._facts, self._tables, self._states = facts, tables, states
         self._voltage_uv = NOT_MEASURED
         # Whole ms are kept apart, since a float would lose small steps from a long wait.
-        self._waiting_ms, self._fraction_ms = 0, 0.0
+        self._clock_ms, self._waiting_ms, self._fraction_ms = 0, 0, 0.0
         self._has_refused = self.accepted = False
         if record is not None:
             self._load(bytes(record))
@@ -151,6 +151,7 @@ class Stepper:
             self._waiting_ms, self._fraction_ms = 0, 0.0
         elapsed_ms = max(self._waiting_ms, 0)
         self._waiting_ms -= elapsed_ms
+        self._clock_ms += elapsed_ms
         self._advance(measured_over(facts, min(elapsed_ms, MAX_ELAPSED_MS), readings))
         self._voltage_uv = in_steps(voltage_v, 1e6)
         self._has_sample = self.accepted = True
@@ -188,7 +189,7 @@ class Stepper:
         return True
 
     def _show(self) -> None:
-        state = self._states[-1]
+        state, self.test_time_second = self._states[-1], self._clock_ms / 1000
         for name, may_be_absent in self._facts.outputs:
             value = float(state[name])
             is_known = self._has_sample or (name == "soc_percent" and state["stage"] != FRESH)

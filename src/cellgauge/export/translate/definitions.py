@@ -20,12 +20,7 @@ from cellgauge.estimators.core.samples import Sample
 from cellgauge.estimators.core.state import StateTable
 from cellgauge.export.translate import values as v
 from cellgauge.export.translate.layout import INDENT, comment, wrapped
-from cellgauge.export.translate.reader import (
-    ModuleText,
-    assignment_of,
-    definition_of,
-    resolve,
-)
+from cellgauge.export.translate.reader import ModuleText, assignment_of, definition_of, resolve
 from cellgauge.export.translate.values import Signature, Type, Value
 from cellgauge.support.arrays import Floats
 

@@ -17,11 +17,7 @@ from cellgauge.logs.columns.headers import (
     with_unit_row,
 )
 from cellgauge.logs.columns.names import ESSENTIAL, guessed_by_unit, recognised
-from cellgauge.logs.columns.vendors import (
-    PLAIN,
-    Profile,
-    profile_of,
-)
+from cellgauge.logs.columns.vendors import PLAIN, Profile, profile_of
 from cellgauge.logs.grid import Grid, is_mostly_values, is_value
 from cellgauge.logs.units import find_unit
 
