@@ -41,15 +41,17 @@ def test_one_discharge_gives_the_capacity_the_resistance_and_the_curve():
 
 
 def test_the_network_gives_the_voltage_that_was_fitted():
-    from cellgauge.estimators.voltage_model.voltage_net import evaluate, inputs_at
+    from cellgauge.estimators.voltage_model.voltage_net import find_resistances
 
     model = made(data_sheet("nmc", 2.0, series=3))
     params = np.random.default_rng(0).normal(0, 0.5, cp.SIZE)
     params[cp.CURVE] = np.linspace(3, 4, len(cp.KNOTS_PERCENT))
-    net = cp.network(params, 3, np.empty((0, 0))).net(model.estimator.readout)
+    net = cp.network(params, 3, np.empty((0, 0))).model(
+        model.estimator.readout, 0, is_calibrated=True
+    )
     for soc_percent, temperature_c in ((3.0, -10.0), (80.0, 45.0)):
         found = np.zeros(6)
-        evaluate(net, inputs_at(soc_percent, temperature_c, np.zeros(6)), found)
+        find_resistances(net, soc_percent, temperature_c, np.zeros(6), found)
         (expected,) = 3 * cp.resistances_v(
             params, np.array([soc_percent]), np.array([temperature_c])
         )

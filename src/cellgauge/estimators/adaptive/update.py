@@ -9,6 +9,7 @@ from cellgauge.estimators.adaptive.counting import LOADED_C_RATE, Filter, charge
 from cellgauge.estimators.adaptive.noise import (
     AT_START,
     HIGHEST,
+    LEAST_GAIN_ERROR,
     LOWEST,
     NOISE_ROW,
     PER_MISFIT_S,
@@ -135,7 +136,9 @@ def _predict(noise: Noise, state: FilterState, interval: Interval, c_rate: float
     state.above_percent = kept * max(state.above_percent + moved, 0.0)
     state.below_percent = kept * max(state.below_percent - moved, 0.0)
     share = share_in(deep * size, HEALTH_MEMORY_PERCENT)
-    state.capacity_ratio = approach(state.capacity_ratio, 1 / gain, share)
+    state.capacity_ratio = approach(
+        state.capacity_ratio, 1 / max(gain, 1 + LEAST_GAIN_ERROR), share
+    )
 
 
 @part

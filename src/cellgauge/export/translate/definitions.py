@@ -102,7 +102,8 @@ class Definitions(ABC):
             self.define(own, source, node, wrapped(table))
             return Value(own, v.TABLE, length=f"CG_LENGTH({own})")
         number = self.literal(found)
-        self.define(own, source, node, f"#define {own} {number.within(v.ATOM)}\n")
+        form = "enum {{ {} = {} }};\n" if number.type == v.INT else "#define {} {}\n"
+        self.define(own, source, node, form.format(own, number.within(v.ATOM)))
         return Value(own, number.type, known=found)
 
     def type_of(self, source: ModuleText, annotation: ast.AST) -> Type:
