@@ -36,7 +36,8 @@ test: install
 # Most of these train models, run whole studies, or build for other processors.
 SLOW_TESTS := tests/study tests/no_lab tests/fitting tests/test_notebooks.py \
 	tests/test_untrusted_files.py tests/test_windows.py tests/estimators/compact/test_gauge.py \
-	$(patsubst %,tests/export/test_%.py,8051 avr build_systems c_quality onnx_to_c one_source sketch targets)
+	$(patsubst %,tests/export/test_%.py,8051 avr build_systems c_quality onnx_to_c one_source \
+		saved_state sketch targets)
 
 # As prerequisites, since pytest would say nothing of one that has moved.
 test-fast: install $(SLOW_TESTS)

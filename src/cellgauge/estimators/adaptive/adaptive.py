@@ -63,6 +63,7 @@ def state_of(modes: int, is_typical: bool) -> StateTable:
         Slot("health_percent", "%", low=0),
         Slot("remaining_mah", "mAh", low=0),
         Slot("cycle_count", "", low=0),
+        Slot("cycle_remainder", "", "what a float has rounded away from that"),
         Slot("filter", "", of=filter_state(modes)),
     )
     table = table.changed("mean_v", unsaved=(OVER_400_S, OVER_2000_S))
@@ -158,12 +159,19 @@ def take_sample(ekf: Filter, state: State, sample: Sample) -> None:
 
 
 @part
+def _count_cycles(state: State, moved_percent: float) -> None:
+    """By Kahan's method."""
+    before, due = state.cycle_count, max(-moved_percent, 0.0) * 0.01 + state.cycle_remainder
+    state.cycle_count = max(before + due, 0.0)
+    state.cycle_remainder = due - (state.cycle_count - before)
+
+
+@part
 def _report(gauge: Constants, state: State, sample: Sample) -> None:
     """The outputs that change only at an update."""
     ekf, battery, own, temperature_c = gauge.ekf, gauge.battery, state.filter, sample.temperature_c
     state.uncertainty_percent = counting.band_percent(ekf.noise, own)
     state.health_percent = gauge.new_health_percent * own.capacity_ratio
-    state.cycle_count = own.cycles
     windows.update_averages(state)
     time_left.follow_load(battery, state, sample.current_a)
     load, gain = state.load_a * ekf.c_rate_per_a, counting.count_gain(own)
@@ -189,6 +197,7 @@ def step(gauge: Constants, state: State, sample: Sample) -> None:
     take_sample(ekf, state, sample)
     is_due = windows.is_due(state)
     if is_due:
+        _count_cycles(state, own.moved_percent)
         interval = interval_of(state, sample)
         was_charged = update_filter(ekf, own, interval)
         is_start = is_start or was_charged

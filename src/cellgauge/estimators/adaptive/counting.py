@@ -39,8 +39,6 @@ def filter_state(modes: int) -> StateTable:
         Slot("mean_c_rate", "C", "since the last update, as are the next two"),
         Slot("mean_flattened", "C"),
         Slot("moved_percent", "%", "as counted, before any correction"),
-        Slot("cycles", "", "the charge taken so far, in full discharges"),
-        Slot("cycles_remainder", ""),
         Slot("above_percent", "%", "the recent lowest charge"),
         Slot("below_percent", "%", "the recent highest"),
         Slot("misfit", "", "the mean squared innovation, over its variance"),

@@ -103,12 +103,8 @@ def _withhold(state: FilterState) -> None:
 def _predict(noise: Noise, state: FilterState, interval: Interval, c_rate: float) -> None:
     estimate, terms, moved = state.estimate, state.terms, state.moved_percent
     size, gain, deep = abs(moved), count_gain(state), 1 - _shallowness(state)
-    elapsed_s, cycles = interval.elapsed_s, state.cycles
+    elapsed_s = interval.elapsed_s
     kalman.count_charge(state, moved * gain)
-    # By Kahan's method too.
-    due = max(-moved, 0.0) * 0.01 + state.cycles_remainder
-    state.cycles += due
-    state.cycles_remainder = due - (state.cycles - cycles)
     state.moved_percent = 0.0
     kalman.couple_into_charge(state, OFFSET, interval.counted_s * (-1 / 36) * gain)
     kalman.couple_into_charge(state, GAIN_ERROR, moved)
