@@ -42,7 +42,7 @@ def test_the_page_opens_with_the_answer_needs_no_other_file_and_escapes_names(tm
         assert run_cli("stage", stage, "--study", study) == 0
     page = (study / "reports" / "report.html").read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)<", page)[:3] == ["Ship ", "The worst life of ", "Leaderboard"]
-    assert re.findall('(?:src|href)="(data:|#|[^"]*)', page) == ["#", "#", *["data:"] * 5]
+    assert re.findall('(?:src|href)="(data:|#|[^"]*)', page) == ["#"] * 3 + ["data:"] * 5
     assert "<th>unplugged</th>" in page
     assert "<script>" not in page
     assert all(text in page for text in ("&lt;script&gt;", "&lt;i&gt;", "train&amp;amp;.csv"))

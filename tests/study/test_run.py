@@ -51,15 +51,21 @@ def test_a_linear_cell_is_learnt(finished):
     assert metrics["plain"]["test"]["all"]["mae"] < 0.3
 
 
-def test_the_closing_table_gives_the_mean_over_the_test_lives(finished, capsys):
-    lives = json.loads((finished / "reports" / "metrics.json").read_text())["plain"]["test"][
-        "lives"
-    ]
+@pytest.mark.parametrize("key", ["lives", "hardships"])
+def test_the_closing_table_gives_the_mean_over_the_test_lives(finished, capsys, key):
+    lives = json.loads((finished / "reports" / "metrics.json").read_text())["plain"]["test"][key]
     assert run_cli("stage", "summary", "--study", finished) == 0
     lines = {
         words[0]: words for words in map(str.split, capsys.readouterr().out.split("\n")) if words
     }
-    assert lines["plain"][lines["model"].index("lives")] == f"{lives['mean']['rmse']:.2f}"
+    assert lines["plain"][lines["model"].index(key)] == f"{lives['mean']['rmse']:.2f}"
+
+
+def test_the_hardships_are_reported_apart_from_the_twelve_lives(finished):
+    test = json.loads((finished / "reports" / "metrics.json").read_text())["plain"]["test"]
+    assert test["lives"].keys() & test["hardships"].keys() == {"mean", "worst"}
+    page = (finished / "reports" / "report.html").read_text(encoding="utf-8")
+    assert f"<td>{test['hardships']['worn']['rmse']:.2f}</td>" in page.split('id="hardships"')[1]
 
 
 def test_the_closing_table_is_in_order_and_ends_with_the_choice_and_a_command(study, capsys):

@@ -8,5 +8,5 @@ Start at `runs`, which defines a prepared log, and `cell`. A log becomes a run i
     splits     training, validation or test; `overlap` refuses the same data on two sides
 
 `pearson` then chooses inputs, `scenarios` puts runs to a model, `lives` splices them into many
-cycles, and `survey/` describes them.
+cycles, `hardships` simulates harder lives on a `slow_cell`, and `survey/` describes them.
 """

@@ -6,7 +6,7 @@ so the voltage steps a little at a join. The first cycle is not scored.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -44,6 +44,8 @@ OLD_HEALTH = 0.8
 # Of the top voltage: 5 mV on lithium-ion, taken as what two cells of one type may differ by.
 SIBLING_SHARE = 0.0012
 
+Lives = Mapping[str, Callable[["Splicer"], Iterable[pd.DataFrame]]]
+
 
 @dataclass(frozen=True)
 class Legs:
@@ -78,7 +80,7 @@ class Legs:
 
 
 def _legs(table: pd.DataFrame, splits: Sequence[int]) -> Iterator[pd.DataFrame]:
-    names = [col.CURRENT, col.SURFACE_TEMPERATURE, *_voltages(table), SOC]
+    names = [col.CURRENT, col.SURFACE_TEMPERATURE, *voltage_columns(table), SOC]
     # A life has one thermistor, though its runs may each have another.
     if not col.has_values(table, col.SURFACE_TEMPERATURE):
         table = table.assign(**{col.SURFACE_TEMPERATURE: column(table, col.AMBIENT_TEMPERATURE)})
@@ -115,9 +117,9 @@ class Splicer:
     cycles: int = 12
     first_leg: int = 0
 
-    def cases(self, life: str) -> list[Case]:
+    def cases(self, life: str, among: Lives | None = None) -> list[Case]:
         """Empty where there is no discharge to splice."""
-        tables = LIVES[life](self) if self.legs.discharges else ()
+        tables = (among or LIVES)[life](self) if self.legs.discharges else ()
         return [Case(f"the life `{life}`", _timed(table)) for table in tables]
 
     @cached_property
@@ -149,13 +151,15 @@ class Splicer:
         return life if legs.charges else _unplugged(life)
 
     def aged(self, life: pd.DataFrame, wear: float | pd.Series) -> pd.DataFrame:
-        """At a wear of 1 the same voltages come with less current, and the resistance has grown."""
-        health = 1 - (1 - OLD_HEALTH) * wear
+        """At a wear of 1 the cell has faded to OLD_HEALTH, and its resistance has grown."""
+        return _behind(self.faded(life, 1 - (1 - OLD_HEALTH) * wear), wear * self.wires_ohm / 2)
+
+    def faded(self, life: pd.DataFrame, health: float | pd.Series) -> pd.DataFrame:
+        """The same voltages come with that share of the current."""
         rated = 100 - (100 - life[SOC]) * health
         changed = {col.CURRENT: life[col.CURRENT] * health, HEALTH: 100 * health}
         labels = (rated, life[SOC]) if self.soc_basis == "rated" else (life[SOC], rated)
-        smaller = life.assign(**changed, **{SOC: labels[0], OTHER_SOC: labels[1]})
-        return _behind(smaller, wear * self.wires_ohm / 2)
+        return life.assign(**changed, **{SOC: labels[0], OTHER_SOC: labels[1]})
 
 
 def trickle(
@@ -200,13 +204,13 @@ def _unplugged(life: pd.DataFrame) -> pd.DataFrame:
 
 
 def _sparse(life: pd.DataFrame, period_s: float = SPARSE_S) -> pd.DataFrame:
-    period, names = np.ceil(life[STEP_S].cumsum() / period_s), [*_voltages(life), col.CURRENT]
+    period, names = np.ceil(life[STEP_S].cumsum() / period_s), [*voltage_columns(life), col.CURRENT]
     steps_s = life[STEP_S].groupby(period).sum()
     sums = life[names].mul(life[STEP_S], axis=0).groupby(period).sum()
     return life.groupby(period).last().assign(**sums.div(steps_s, axis=0), **{STEP_S: steps_s})
 
 
-def _voltages(life: pd.DataFrame) -> list[str]:
+def voltage_columns(life: pd.DataFrame) -> list[str]:
     return [col.VOLTAGE, *col.cell_voltage_columns(life)]
 
 
@@ -218,7 +222,7 @@ def _behind(life: pd.DataFrame, ohms: float | pd.Series) -> pd.DataFrame:
 
 def _adc(splicer: Splicer) -> Iterator[pd.DataFrame]:
     life = splicer.plain
-    return (life.assign(**life[_voltages(life)] * (1 + sign * ADC_ERROR)) for sign in (1, -1))
+    return (life.assign(**life[voltage_columns(life)] * (1 + sign * ADC_ERROR)) for sign in (1, -1))
 
 
 def _sensors(splicer: Splicer) -> Iterator[pd.DataFrame]:
@@ -232,7 +236,9 @@ def _sensors(splicer: Splicer) -> Iterator[pd.DataFrame]:
 def _sibling(splicer: Splicer) -> Iterator[pd.DataFrame]:
     life = splicer.plain
     wave = SIBLING_SHARE * np.sin(2 * np.pi * life[SOC] / 100)
-    return (life.assign(**life[_voltages(life)].mul(1 + sign * wave, axis=0)) for sign in (1, -1))
+    return (
+        life.assign(**life[voltage_columns(life)].mul(1 + sign * wave, axis=0)) for sign in (1, -1)
+    )
 
 
 def _seasons(splicer: Splicer) -> list[pd.DataFrame]:
@@ -260,7 +266,7 @@ def _swapped(splicer: Splicer) -> list[pd.DataFrame]:
     return [splicer.aged(life, 1.0 - is_new)]
 
 
-LIVES: dict[str, Callable[[Splicer], Iterable[pd.DataFrame]]] = {
+LIVES: Lives = {
     "plain": lambda splicer: [splicer.plain],
     "seasons": _seasons,
     "shallow": _shallow,

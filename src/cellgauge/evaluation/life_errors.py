@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from cellgauge.dataset.cell import Cell
-from cellgauge.dataset.lives import CYCLE, HEALTH, LIVES, OTHER_SOC, Legs, Splicer
+from cellgauge.dataset.lives import CYCLE, HEALTH, LIVES, OTHER_SOC, Legs, Lives, Splicer
 from cellgauge.dataset.runs import SOC, Run
 from cellgauge.dataset.scenarios import Case
 from cellgauge.errors import CheckError, InputError
@@ -48,12 +48,14 @@ def splicer_of(
     return Splicer(legs, cell, soc_basis, int(cycles))
 
 
-def life_errors(models: Mapping[str, Model], splicer: Splicer) -> dict[str, dict[str, Metrics]]:
+def life_errors(
+    models: Mapping[str, Model], splicer: Splicer, among: Lives = LIVES
+) -> dict[str, dict[str, Metrics]]:
     """Model → life, `mean` or `worst` → metrics. A model that has no life is left out."""
     table: dict[str, dict[str, Figures]] = {}
-    for life in LIVES:
+    for life in among:
         cases: dict[str, list[Figures]] = {}
-        for case in splicer.cases(life):
+        for case in splicer.cases(life, among):
             for name, figures in case_errors(models, case):
                 cases.setdefault(name, []).append(figures)
         for name, own in cases.items():

@@ -24,8 +24,8 @@ def mean_rmse(of_model: Mapping[str, Any], split: str) -> float | None:
     return fmean(errors) if errors else None
 
 
-def lives_rmse(of_model: Mapping[str, Any], split: str) -> float | None:
-    rmse: float | None = of_model.get(split, {}).get("lives", {}).get("mean", {}).get("rmse")
+def lives_rmse(of_model: Mapping[str, Any], split: str, key: str = "lives") -> float | None:
+    rmse: float | None = of_model.get(split, {}).get(key, {}).get("mean", {}).get("rmse")
     return rmse
 
 

@@ -71,6 +71,8 @@ def train(study: Study, name: str) -> None:
 
 
 def evaluate(study: Study) -> None:
+    from cellgauge.dataset.hardships import HARDSHIPS
+    from cellgauge.dataset.lives import LIVES
     from cellgauge.evaluation.error_plots import plot_model
     from cellgauge.evaluation.life_errors import life_errors, splicer_of
     from cellgauge.evaluation.readout_errors import readout_errors
@@ -97,8 +99,9 @@ def evaluate(study: Study) -> None:
     # Rows drawn at random hold no stretch to splice.
     for split in HELD_OUT if study.params.split.by != "row" else ():
         splicer = splicer_of(runs, split, study.params.cell, study.params.labels.basis)
-        for name, lives in life_errors(models, splicer).items():
-            metrics[name][SPLIT_NAMES[split]]["lives"] = lives
+        for key, among in (("lives", LIVES), ("hardships", HARDSHIPS)):
+            for name, lives in life_errors(models, splicer, among).items():
+                metrics[name][SPLIT_NAMES[split]][key] = lives
     write_json(study.report("metrics.json"), metrics)
     write_json(study.report("runs.json"), run_metrics)
     tests = [{"model": name, **m.get("test", {}).get("all", {})} for name, m in metrics.items()]

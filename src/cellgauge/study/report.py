@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 from cellgauge import __version__
+from cellgauge.dataset.hardships import HARDSHIPS
 from cellgauge.dataset.lives import LIVES
 from cellgauge.dataset.runs import TEST, TRAIN, Run, has_labels
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS, SCENARIOS, cases
@@ -27,7 +28,7 @@ from cellgauge.study.store import load_index, prepared_runs
 from cellgauge.support.files import read_bytes, write_text
 
 SIZED_ON = "cortex-m4f"
-TEST_TABLES = ("scenarios", "lives", "display", "time_to_empty", "time_to_full")
+TEST_TABLES = ("scenarios", "lives", "hardships", "display", "time_to_empty", "time_to_full")
 
 
 def report(study: Study) -> None:
@@ -58,6 +59,7 @@ def report(study: Study) -> None:
         and report_plots.error_against_size(sizes, chosen.name if chosen else "", size_label),
         **_pictures(shown, runs),
         lives=[life for life in LIVES if any(life in row["lives"] for row in rows)],
+        hardships=[life for life in HARDSHIPS if any(life in row["hardships"] for row in rows)],
         **_worst_life(shown, runs, metrics[shown.name].get("test", {}).get("lives", {})),
         features=json_made_by("features", study.report("features.json")),
         cell_model=cell_model,
@@ -102,6 +104,7 @@ def _row(study: Study, model: Model, metrics: Any, flash_bytes: dict[str, int]) 
         "validation": mean_rmse(metrics, "validation"),
         "test": mean_rmse(metrics, "test"),
         "validation_lives": lives_rmse(metrics, "validation"),
+        "validation_hardships": lives_rmse(metrics, "validation", "hardships"),
         **{key: metrics.get("test", {}).get(key, {}) for key in TEST_TABLES},
         "verified": [
             ENGINE_NAMES[name] for name, verdict in verdicts.items() if verdict["verified"]

@@ -23,20 +23,19 @@ def summary(study: Study) -> None:
     scenarios = [
         s for s in SHOWN_SCENARIOS if any(s in t.get("scenarios", {}) for t in tests.values())
     ]
-    lives = {name: lives_rmse(metrics.get(name, {}), "test") for name in tests}
-    more = ["lives"] if any(rmse is not None for rmse in lives.values()) else []
+    more = [key for key in ("lives", "hardships") if any(key in t for t in tests.values())]
     rows: list[list[object]] = []
     for name, test in tests.items():
         figures = [test.get("all", {}).get(key) for key in TEST_COLUMNS.values()]
         figures += [
             test.get("scenarios", {}).get(scenario, {}).get("rmse") for scenario in scenarios
         ]
-        figures += [lives[name]] if more else []
+        figures += [lives_rmse(metrics.get(name, {}), "test", key) for key in more]
         rows.append([name, judged.get(name), *figures, "ship" * (name in judged and not rows)])
     terminal.say(
         f"\n{study.title}: errors in SOC points{', best first' * bool(judged)}.\nAfter "
         "`validation` come the test runs: "
-        f"all rows, then RMSE by scenario{' and life' * bool(more)}."
+        f"all rows, then RMSE by scenario{' and simulated life' * bool(more)}."
     )
     terminal.show_table(["model", "validation", *TEST_COLUMNS, *scenarios, *more, ""], rows)
     if unverified := [name for name in ranked if not _is_verified(study, name)]:

@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from cellgauge.dataset.hardships import HARDSHIPS
 from cellgauge.dataset.lives import HEALTH, LIVES, STEP_S, Legs, Splicer, trickle
 from cellgauge.dataset.runs import SPLIT, TRAIN, VALIDATION, Run
 from cellgauge.dataset.scenarios import MAIN_SCENARIOS, Case, cases
@@ -79,8 +80,10 @@ def trials_of(gauge: Adaptive, training: Training, held_out: Sequence[Run]) -> l
         [min(len(leg), leg[STEP_S].sum() / UPDATE_S) for leg in legs.discharges] or [1]
     )
     cycles = int(np.clip(LIFE_UPDATES / updates, *CYCLES))
-    for number, life in enumerate(LIVES):
-        groups[life] = Splicer(legs, training.cell, training.soc_basis, cycles, number).cases(life)
+    for number, life in enumerate(lives := {**LIVES, **HARDSHIPS}):
+        splicer = Splicer(legs, training.cell, training.soc_basis, cycles, number)
+        # A hardship needs a charge as warm as a discharge, which few runs may lack.
+        groups[life] = splicer.cases(life, lives) or replace(splicer, legs=every).cases(life, lives)
     groups["trickle"] = trickle(
         training.runs, legs.mild().charges, training.cell, training.soc_basis
     )
