@@ -54,3 +54,12 @@ lead-acid:
 leaf-pack:
   ekf.test.all.rmse: 0.7
   pack_ekf.test.all.rmse: 2.1
+# No study: the gauge from a data sheet on real recordings, by the columns of benchmarks/recordings.py.
+# `band` is the least allowed, and `lab` is the mean of the three lab cells.
+recordings:
+  each: {microvolt: 0.5, c: 0.5, c-fixed: 0.5}
+  rows:
+    pylontech: {rmse: 4, false_full: 0.5, band: 85, width: 10, health: 110}
+    bus-a: {rmse: 3, false_full: 0.5, band: 85, width: 7.5, health: 110}
+    phone-2d: {rmse: 5, false_full: 0.5, band: 80, width: 12.5, health: 110}
+    lab: {rmse: 2, false_full: 0.1, band: 90, width: 5, health: 110}
