@@ -67,7 +67,8 @@ class InSinglePrecision(ast.NodeTransformer):
     def visit_BinOp(self, node):
         self.generic_visit(node)
         name = type(node.op).__name__.lower()
-        name = {"mult": "mul", "div": "truediv", "bitor": "or_", "bitand": "and_"}.get(name, name)
+        bitwise = {"bitor": "or_", "bitand": "and_", "bitxor": "xor"}
+        name = {"mult": "mul", "div": "truediv", **bitwise}.get(name, name)
         arguments = [ast.Constant(name), node.left, node.right]
         return ast.Call(ast.Name("operate", ast.Load()), arguments, [])
 

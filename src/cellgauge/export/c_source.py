@@ -18,8 +18,17 @@ from cellgauge.errors import InputError
 from cellgauge.estimators.core.arithmetic import FLOATS_H, REALS_H
 from cellgauge.estimators.core.arithmetic.reals import real, with_real_literals
 from cellgauge.estimators.core.estimator import Estimator
+from cellgauge.estimators.core.gauge import stand_in_temperature_c
 from cellgauge.estimators.core.model import Model
-from cellgauge.estimators.core.record import NOWHERE, layouts, model_hash
+from cellgauge.estimators.core.record import (
+    NOWHERE,
+    battery_words,
+    layouts,
+    marks,
+    model_hash,
+    portable_of,
+    rating_of,
+)
 from cellgauge.estimators.core.samples import C_NAMES, SENSORS, STEPS_PER_UNIT, Sensor
 from cellgauge.export import c_state
 from cellgauge.export.c_joiner import Source, joined, names_of, read_sources
@@ -47,7 +56,7 @@ class _Field:
     high: int
     trained: list[int]
     assumed: int | None
-    """In place of CG_NOT_MEASURED."""
+    """In place of CG_NOT_MEASURED and of an impossible reading."""
 
     @property
     def reading(self) -> str:
@@ -119,7 +128,8 @@ def render(
         for name, part in _parts(model).items()
     }
     states = [kernel.state for kernel in kernels.values()]
-    records = layouts(states)
+    records, portable = layouts(states), portable_of(states)
+    battery = battery_words(portable) if portable else None
     page = _environment().get_template(template)
     return page.render(
         model=model,
@@ -137,6 +147,10 @@ def render(
         is_saved_whole=all(c_state.plain_length(s, len(records)) == len(s.words()) for s in states),
         saved_words=[len(words) for words in records],
         is_padded=records[-1][-1].place == NOWHERE,
+        marks=marks(states),
+        portable=portable,
+        battery_words=battery,
+        rating_ah=battery and rating_of(battery[0]),
         model_hash=model_hash(model, fixed=fixed),
         same_battery_uv=round(1e6 * SAME_BATTERY_SHARE * model.cell.window_v),
         fields=[_field(model, sensor) for sensor in SENSORS],
@@ -182,7 +196,9 @@ def _field(model: Model, sensor: Sensor) -> _Field:
     steps = STEPS_PER_UNIT[sensor]
     trained = [round(end * steps) for end in model.provenance.ranges.get(sensor, ())]
     needed = sensor in model.sensors()
-    assumed_c = model.limits.assumed_temperature_c if needed and sensor == "temperature_c" else None
+    assumed_c = None
+    if needed and sensor == "temperature_c":
+        assumed_c = stand_in_temperature_c(model.estimator.kernel(), model.limits)
     assumed = None if assumed_c is None else round(assumed_c * steps)
     ranges = *model.limits.in_steps(sensor), trained
     return _Field(sensor, C_NAMES[sensor], steps, needed, *ranges, assumed)

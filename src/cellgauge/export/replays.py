@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cellgauge.errors import InputError, located
+from cellgauge.estimators.core.gauge import stand_in_temperature_c
 from cellgauge.estimators.core.model import Model
 from cellgauge.estimators.core.samples import (
     C_NAMES,
@@ -40,10 +41,11 @@ class Replay:
 
 
 def replays_of(model: Model, logs: Mapping[str, pd.DataFrame]) -> list[Replay]:
-    replays = []
+    replays, stand_in_c = [], stand_in_temperature_c(model.estimator.kernel(), model.limits)
     for name, log in logs.items():
         with located(name):
-            replays.append(Replay(name, readings_of(log, model.sensors(), model.limits)[0]))
+            readings, _ = readings_of(log, model.sensors(), model.limits, stand_in_c)
+        replays.append(Replay(name, readings))
     return replays
 
 

@@ -4,6 +4,7 @@ import copy
 import json
 import struct
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from programs import MODELS
 from stepping import assert_close, calls_of, frozen_log, predicted, stepped
 
 from cellgauge.errors import InputError
+from cellgauge.estimators.core.kernel import Command
+from cellgauge.estimators.core.samples import readings_of
 
 each_model = pytest.mark.parametrize("name", MODELS)
 COUNTER = MODELS["coulomb"]
@@ -156,3 +159,20 @@ def test_a_wrong_soc_or_number_of_cells_is_an_error():
         COUNTER.start().set_soc(np.nan)
     with pytest.raises(InputError, match="has 1 values"):
         MODELS["pack_ekf"].start().step(1, 11.1, 0, 25, [3.7])
+
+
+def test_predict_calls_each_command_by_its_name(monkeypatch):
+    def mark_new_battery(constants, state):
+        state["cycle_count"] = 7.0
+
+    model, log = MODELS["adaptive"], frozen_log(MODELS["adaptive"])
+    own = model.estimator.kernel()
+    kernel = replace(own, commands=(own.commands[0], Command(mark_new_battery, "")))
+    monkeypatch.setattr(type(model.estimator), "kernel", lambda _: kernel)
+    found = predicted(model, log, marked_full=log.index == 60, marked_new_battery=log.index == 90)
+    assert np.argmax(found["cycle_count"] >= 7) == 90
+    assert_close(found[:90], predicted(model, log, marked_full=log.index == 60)[:90])
+    readings, _ = readings_of(log, model.sensors(), model.limits)
+    assert model.run(readings, None, [59])[59, 1] == found["display_soc_percent"][60]
+    with pytest.raises(InputError, match="kind `coulomb` has no `mark_new_battery`"):
+        COUNTER.predict(log, marked_new_battery=log.index == 90)

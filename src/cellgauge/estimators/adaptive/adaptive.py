@@ -20,7 +20,15 @@ from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.core.estimator import Estimator
 from cellgauge.estimators.core.kernel import Command, Kernel, Output, approach
 from cellgauge.estimators.core.samples import SENSORS, Sample, Sensor
-from cellgauge.estimators.core.state import GIVEN, RUNNING, OldWord, Slot, State, StateTable
+from cellgauge.estimators.core.state import (
+    GIVEN,
+    RUNNING,
+    OldWord,
+    Portable,
+    Slot,
+    State,
+    StateTable,
+)
 from cellgauge.estimators.readout import display, time_left, windows
 from cellgauge.estimators.readout.battery import (
     Battery,
@@ -33,7 +41,7 @@ from cellgauge.estimators.readout.windows import OVER_10_S, OVER_400_S, OVER_200
 from cellgauge.estimators.training.settings import Fit, Settings, Training
 from cellgauge.estimators.voltage_model import voltage
 from cellgauge.estimators.voltage_model.interval import interval_of, is_settling
-from cellgauge.estimators.voltage_model.voltage_net import MOST_HIDDEN, VoltageNet
+from cellgauge.estimators.voltage_model.voltage_net import MOST_HIDDEN, ROOM_C, VoltageNet
 from cellgauge.support.jit import jit, part
 
 OWN_OUTPUTS = (
@@ -130,14 +138,17 @@ class Adaptive(Estimator):
             100 * capacity_ah / self.readout.cell.capacity_ah,
             10 * capacity_ah,
         )
+        portable = Portable(self.readout.cell, self.soc_basis == "rated")
+        coldest_c, warmest_c = self.readout.trained.get("temperature_c", (ROOM_C, ROOM_C))
         return Kernel(
             step,
             constants,
-            state_of(self.curve_modes(), bool(self.wide)),
+            replace(state_of(self.curve_modes(), bool(self.wide)), portable=portable),
             (*OUTPUTS, HEALTH_OUTPUT, *OWN_OUTPUTS),
             commands=(Command(mark_full, MARK_FULL),),
             finds_swaps=True,
             has_wide_priors=bool(self.wide),
+            stand_in_temperature_c=min(max(ROOM_C, coldest_c), warmest_c),
         )
 
     def first_fixed_record(self) -> tuple[OldWord, ...]:

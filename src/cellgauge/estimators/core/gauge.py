@@ -10,9 +10,15 @@ import numpy as np
 
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.kernel import Command, Kernel
-from cellgauge.estimators.core.record import layouts
+from cellgauge.estimators.core.record import battery_words, layouts, marks, portable_of
 from cellgauge.estimators.core.samples import SENSORS, Limits, Sensor, samples_of
 from cellgauge.estimators.core.stepping import LARGEST_WORD, Facts, Measured, Stepper
+
+
+def stand_in_temperature_c(kernel: Kernel, limits: Limits) -> float | None:
+    """For a failed thermometer. With None, its samples are refused."""
+    assumed_c = limits.assumed_temperature_c
+    return kernel.stand_in_temperature_c if assumed_c is None else assumed_c
 
 
 def facts_of(
@@ -21,21 +27,26 @@ def facts_of(
     tables = [kernel.state for kernel in kernels]
     words = [word for table in tables for word in table.words()]
     voltage, current, temperature = (limits.in_steps(s) if s in sensors else None for s in SENSORS)
+    portable = portable_of(tables)
     return Facts(
         voltage,
         current,
         temperature,
         limits.assumed_temperature_c,
+        stand_in_temperature_c(kernels[-1], limits),
+        kernels[-1].stand_in_temperature_c is not None,
         tuple(limits.cell_range_uv() for _ in range(limits.cell_count)),
         limits.max_gap_ms,
         tuple((output.column, output.may_be_absent) for output in kernels[-1].outputs),
         model_hash,
+        tuple(marks(tables)),
         tuple(tuple(word.place for word in layout) for layout in layouts(tables)),
         tuple(
             (place, _as_saved(word.low, -LARGEST_WORD), _as_saved(word.high, LARGEST_WORD))
             for place, word in enumerate(words)
             if (word.low, word.high) != (None, None)
         ),
+        battery_words(portable) if portable else None,
     )
 
 

@@ -70,6 +70,9 @@ class Kernel:
     """Each named CG_SET_…; the C that an `#if` on one rules out is not exported."""
     has_wide_priors: bool = False
     """It starts from a typical cell, and so is quick to change its mind."""
+    stand_in_temperature_c: float | None = None
+    """If given, a failed thermometer refuses no sample and raises `out_of_range`. This stands in
+    for its reading, unless the model assumes a temperature."""
 
     def start(self, initial_soc_percent: float | None = None) -> State:
         state = self.state.fresh()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from itertools import pairwise, starmap
 from pathlib import Path
@@ -18,7 +18,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, mod
 from cellgauge.dataset.cell import Cell
 from cellgauge.errors import InputError
 from cellgauge.estimators.core.estimator import Bounded, Estimator
-from cellgauge.estimators.core.gauge import Gauge, facts_of
+from cellgauge.estimators.core.gauge import Gauge, facts_of, stand_in_temperature_c
 from cellgauge.estimators.core.kernel import Kernel, Output
 from cellgauge.estimators.core.record import model_hash
 from cellgauge.estimators.core.registry import of_its_kind
@@ -29,9 +29,11 @@ from cellgauge.estimators.core.samples import (
     Samples,
     Sensor,
     blocks,
+    failed_temperatures,
     readings_of,
     samples_of,
 )
+from cellgauge.estimators.core.state import State
 from cellgauge.estimators.core.stepping import Facts
 from cellgauge.logs.table import TIME
 from cellgauge.schema import Record, parse, read_strict_json, refuse_newer
@@ -166,21 +168,32 @@ class Model(Record):
         *,
         engine: Engine | None = None,
         marked_full: ArrayLike | None = None,
+        marked_new_battery: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Run the model along a log table from a fresh state, giving a row for each row.
 
         A row with a missing or impossible reading is refused, as on a device: it changes
         nothing, repeats the last estimate (NaN if there is none) and has `accepted` false.
-        `marked_full` is true for each row before which the charger said that it had finished.
+        A gauge that can do without its thermometer takes such a row with a stand-in temperature.
+        `marked_full` is true for each row before which the charger said that it had finished,
+        and `marked_new_battery` for each row before which another battery was fitted.
         """
         if not isinstance(log, pd.DataFrame):
             raise InputError("`predict` takes a log table. Get one from `cellgauge.read_log`.")
         if initial_soc_percent is not None and not 0 <= initial_soc_percent <= 100:
             raise InputError(f"The initial SOC is {initial_soc_percent}, but must be 0 to 100 %.")
-        readings, accepted = readings_of(log, self.sensors(), self.limits)
-        if marked_full is not None:
-            engine = partial(self.run, marks=self._marks(marked_full, accepted, engine))
-        trace = (engine or self.run)(readings, initial_soc_percent)
+        stand_in_c = stand_in_temperature_c(self.estimator.kernel(), self.limits)
+        readings, accepted = readings_of(log, self.sensors(), self.limits, stand_in_c)
+        # In this order, since a new battery may be a full one.
+        marked = {"mark_new_battery": marked_new_battery, "mark_full": marked_full}
+        commands = {
+            name: self._marks(name, rows, accepted, engine)
+            for name, rows in marked.items()
+            if rows is not None
+        }
+        trace = (engine or partial(self.run, commands=commands))(readings, initial_soc_percent)
+        if stand_in_c is not None and "temperature_c" in self.sensors():
+            self._flag(trace, failed_temperatures(log, self.limits), accepted, stand_in_c)
         if refused := len(log) - len(readings):
             warnings.warn(
                 f"{refused} of {len(log)} rows have a missing or impossible reading, the first "
@@ -196,16 +209,35 @@ class Model(Record):
         columns = {TIME: log[TIME].to_numpy(copy=True), **outputs, "accepted": accepted}
         return pd.DataFrame(columns, index=log.index, copy=False)
 
-    def _marks(self, marked_full: ArrayLike, accepted: Mask, engine: Engine | None) -> set[int]:
-        """The accepted readings before which `mark_full` is called."""
-        if engine or not self.estimator.kernel().commands:
-            raise InputError(
-                "`marked_full` needs the Python engine and a gauge that learns in service. Leave "
-                "it out, or train a model of kind `adaptive`."
+    def _flag(self, trace: Floats, failed: Mask, accepted: Mask, stand_in_c: float) -> None:
+        """Tell of the rows that were taken without their temperature."""
+        if (taken := failed & accepted).any():
+            warnings.warn(
+                f"{taken.sum()} of {len(taken)} rows have a missing or impossible temperature, the "
+                f"first at data row {np.argmax(taken) + 1}. {stand_in_c:g} °C stands in for it. "
+                "Check the sensor and its unit.",
+                stacklevel=3,
             )
-        if (marked := np.asarray(marked_full, dtype=bool)).shape != accepted.shape:
+            if (kernel := self.estimator.kernel()).stand_in_temperature_c is not None:
+                trace[failed[accepted], kernel.column("out_of_range")] = 1.0
+
+    def _command(self, name: str) -> Callable[[Any, State], None]:
+        for command in self.estimator.kernel().commands:
+            if command.function.__name__ == name:
+                return command.function
+        raise InputError(
+            f"A model of kind `{self.estimator.kind}` has no `{name}`. Leave those marks out, or "
+            "train a gauge that learns in service, of kind `adaptive`."
+        )
+
+    def _marks(self, name: str, rows: ArrayLike, accepted: Mask, engine: Engine | None) -> set[int]:
+        """The accepted readings before which the command `name` is called."""
+        keyword = name.replace("mark", "marked", 1)
+        if engine:
+            raise InputError(f"`{keyword}` needs the Python engine. Leave out one of the two.")
+        if (marked := np.asarray(rows, dtype=bool)).shape != accepted.shape:
             raise InputError(
-                f"`marked_full` has {marked.size} values. Give one per row: {accepted.size}."
+                f"`{keyword}` has {marked.size} values. Give one per row: {accepted.size}."
             )
         return set((np.cumsum(accepted) - accepted)[marked].tolist())
 
@@ -214,15 +246,24 @@ class Model(Record):
         readings: Readings,
         initial_soc_percent: float | None = None,
         marks: Collection[int] = (),
+        commands: Mapping[str, Collection[int]] | None = None,
     ) -> Floats:
-        """The Python engine, which is the reference for the others."""
+        """The Python engine, which is the reference for the others.
+
+        `commands` gives, by a command's name, the readings before which it is called. `marks`
+        does so for `mark_full`.
+        """
+        named = [*(commands or {}).items(), *([("mark_full", marks)] if len(marks) else [])]
+        calls = [(self._command(name), set(rows)) for name, rows in named]
         kernels = self._kernels()
         states = [kernel.start(initial_soc_percent) for kernel in kernels]
         trace = np.empty((len(readings), len(kernels[-1].outputs)))
-        firsts = {*(rows.start for rows in blocks(len(readings))), *marks, len(readings)}
+        firsts = {*(rows.start for rows in blocks(len(readings))), len(readings)}
+        firsts.update(*(marked for _, marked in calls))
         for rows in starmap(slice, pairwise(sorted(firsts))):
-            if rows.start in marks:
-                kernels[-1].commands[0].function(kernels[-1].constants, states[-1])
+            for function, marked in calls:
+                if rows.start in marked:
+                    function(kernels[-1].constants, states[-1])
             samples = samples_of(readings[rows], self.limits)
             if self.feeder:
                 samples["feeder_soc_percent"] = kernels[0].run(states[0], samples)[:, 0]

@@ -82,7 +82,7 @@ class Limits(Record):
     cell_count: int = Field(default=0, ge=0, le=MOST_IN_SERIES)
     """How many cell voltages a sample must hold. They share the range of `voltage_v` equally."""
     assumed_temperature_c: float | None = Field(default=None, ge=-80, le=150)
-    """Stands in where no temperature is measured. Without it, such a sample is refused."""
+    """Stands in where no temperature is measured, or an impossible one."""
 
     @classmethod
     def of(cls, cell: Cell, max_gap_s: float = MAX_GAP_S) -> Self:
@@ -125,15 +125,21 @@ def column_for(log: pd.DataFrame, sensor: Sensor) -> str | None:
 
 
 def readings_of(
-    log: pd.DataFrame, sensors: Collection[Sensor], limits: Limits
+    log: pd.DataFrame, sensors: Collection[Sensor], limits: Limits, stand_in_c: float | None = None
 ) -> tuple[Readings, Mask]:
-    """The rows that a device would accept, and which those are. Other sensors are not read."""
+    """The rows that a device would accept, and which those are. Other sensors are not read.
+
+    `stand_in_c`, or else the assumed temperature, replaces a failed thermometer's readings.
+    """
+    stand_in_c = limits.assumed_temperature_c if stand_in_c is None else stand_in_c
     time_s = _numbers(log, col.TIME)
     accepted = np.isfinite(time_s)
     readings = np.full((len(log), 1 + len(SENSORS)), NOT_MEASURED, dtype=np.int64, order="F")
     for sensor in sensors:
         assumed = limits.assumed_temperature_c if sensor == "temperature_c" else None
         values, steps = _sensor_values(log, sensor, assumed), readings[:, 1 + SENSORS.index(sensor)]
+        if sensor == "temperature_c" and stand_in_c is not None:
+            values = np.where(failed_temperatures(log, limits), stand_in_c, values)
         possible, (low, high) = np.zeros(len(log), dtype=bool), limits.in_steps(sensor)
         for rows in blocks(len(log)):
             read = np.rint(values[rows] * STEPS_PER_UNIT[sensor])
@@ -150,6 +156,15 @@ def readings_of(
         readings = readings[accepted]
     _write_elapsed_ms(time_s, accepted, readings[:, 0])
     return readings, accepted
+
+
+def failed_temperatures(log: pd.DataFrame, limits: Limits) -> Mask:
+    """The rows whose temperature is impossible, or is missing where none is assumed."""
+    values = _sensor_values(log, "temperature_c", limits.assumed_temperature_c)
+    read = np.rint(values * STEPS_PER_UNIT["temperature_c"])
+    low, high = limits.in_steps("temperature_c")
+    failed: Mask = ~((read >= low) & (read <= high))
+    return failed
 
 
 def samples_of(readings: Readings, limits: Limits) -> Samples:

@@ -9,10 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cellgauge.dataset.cell import Cell
+
 # One record of a table's `dtype`. A step reads and writes its slots by name, as C does.
 State = Any
 # The values of `state.stage`. GIVEN: the SOC was set, and no sample has come since.
 FRESH, GIVEN, RUNNING = 0.0, 1.0, 2.0
+# A portable record begins with these, in every model and in every later version.
+CARRIED = ("soc_percent", "health_percent", "cycle_count")
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,14 @@ class OldWord(NamedTuple):
     """For a whole number that is now a real."""
 
 
+class Portable(NamedTuple):
+    """The battery that a state is of. Other models of a like one take over its CARRIED slots."""
+
+    cell: Cell
+    is_rated: bool
+    """Whether the SOC is on the rated basis."""
+
+
 @dataclass(frozen=True)
 class StateTable:
     """C knows it as `cg_<name>_state`, and by the names of the tables that it `extends`."""
@@ -64,6 +76,7 @@ class StateTable:
     extends: tuple[str, ...] = ()
     first_record: tuple[OldWord, ...] = ()
     """Version 1 of the record, if that is not simply the first of today's slots."""
+    portable: Portable | None = None
 
     def plus(self, name: str, *slots: Slot) -> StateTable:
         """With more slots at its end. Code for this table also runs on that one."""

@@ -11,7 +11,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from cellgauge.estimators.core.record import NOWHERE
+from cellgauge.estimators.core.record import NOWHERE, RATED_FLAG, RECORD_MARK, rating_of
 from cellgauge.estimators.core.samples import (
     MAX_ELAPSED_MS,
     MAX_READING,
@@ -20,8 +20,6 @@ from cellgauge.estimators.core.samples import (
 )
 from cellgauge.estimators.core.state import FRESH, GIVEN, RUNNING, State, StateTable
 
-# "CG", to which the layout's version is added.
-RECORD_MARK = 0x43470000
 # No word of a sound state is larger, so that its square is still a float.
 LARGEST_WORD = 1e18
 
@@ -33,15 +31,22 @@ class Facts(NamedTuple):
     current_ua: tuple[int, int] | None
     temperature_mdegc: tuple[int, int] | None
     assumed_temperature_c: float | None
+    stand_in_temperature_c: float | None
+    """For a thermometer that has failed."""
+    flags_stand_in: bool
     cells_uv: tuple[tuple[int, int], ...]
     max_gap_ms: int
     outputs: tuple[tuple[str, bool], ...]
     """Each one's name, and whether a negative value means that there is none."""
     model_hash: int
+    marks: tuple[int, ...]
+    """For each version of the record, its first word."""
     layouts: tuple[tuple[int, ...], ...]
     """For each version of the record, the places of its words in the state."""
     bounds: tuple[tuple[int, float, float], ...]
     """A place in the state, and its lowest and highest value."""
+    battery_words: tuple[int, int, int] | None
+    """If the record is portable: this battery, and the lowest and the highest like one."""
 
 
 class Measured(NamedTuple):
@@ -63,6 +68,17 @@ def in_steps(reading: float | None, steps_per_unit: float) -> int:
     return round(float(reading) * steps_per_unit)
 
 
+def temperature_for(facts: Facts, temperature_c: float | None) -> tuple[float | None, bool]:
+    """The temperature to go on with, and whether it stands in for a failed thermometer's."""
+    # NaN differs from itself.
+    if temperature_c is None or temperature_c != temperature_c:
+        temperature_c = facts.assumed_temperature_c
+    ends, steps = facts.temperature_mdegc, in_steps(temperature_c, 1e3)
+    if ends and facts.stand_in_temperature_c is not None and not ends[0] <= steps <= ends[1]:
+        return facts.stand_in_temperature_c, True
+    return temperature_c, False
+
+
 def accepted_readings(
     facts: Facts,
     voltage_v: float | None,
@@ -71,9 +87,6 @@ def accepted_readings(
     cells_v: Sequence[float],
 ) -> list[float] | None:
     """The readings as the step gets them, or None if one is missing or impossible."""
-    # NaN differs from itself.
-    if temperature_c is None or temperature_c != temperature_c:
-        temperature_c = facts.assumed_temperature_c
     sensors = [
         (voltage_v, 1e6, facts.voltage_uv),
         (current_a, 1e6, facts.current_ua),
@@ -142,6 +155,7 @@ class Stepper:
         if facts.cells_uv and len(cell_voltages_v) not in (0, len(facts.cells_uv)):
             given, needed = len(cell_voltages_v), len(facts.cells_uv)
             raise self._error(f"`cell_voltages_v` has {given} values. Give one per cell: {needed}.")
+        temperature_c, has_failed = temperature_for(facts, temperature_c)
         readings = accepted_readings(facts, voltage_v, current_a, temperature_c, cell_voltages_v)
         if not self._wait(elapsed_s) or readings is None:
             self._has_refused, self.accepted = True, False
@@ -153,6 +167,8 @@ class Stepper:
         self._waiting_ms -= elapsed_ms
         self._clock_ms += elapsed_ms
         self._advance(measured_over(facts, min(elapsed_ms, MAX_ELAPSED_MS), readings))
+        if has_failed and facts.flags_stand_in:
+            self._states[-1]["out_of_range"] = 1.0
         self._voltage_uv = in_steps(voltage_v, 1e6)
         self._has_sample = self.accepted = True
         self._show()
@@ -170,10 +186,12 @@ class Stepper:
         """The state at the last accepted sample, as the float C saves it on a little-endian CPU."""
         facts = self._facts
         words = [holder[key] for holder, key in self._places()]
-        mark = RECORD_MARK + len(facts.layouts)
-        record = struct.pack("<IIi", mark, facts.model_hash, self._voltage_uv)
+        record = struct.pack("<IIi", facts.marks[-1], facts.model_hash, self._voltage_uv)
         for place in facts.layouts[-1]:
             record += struct.pack("<f", 0.0 if place == NOWHERE else words[place])
+        if facts.battery_words:
+            sealed = facts.battery_words[0] ^ binascii.crc32(record[16:28])
+            record = record[:12] + struct.pack("<I", sealed) + record[16:]
         return record + struct.pack("<I", binascii.crc32(record))
 
     def _advance(self, sample: Measured) -> None:
@@ -200,15 +218,19 @@ class Stepper:
         facts = self._facts
         if len(record) < 12:
             raise self._refusal(f"is torn: it has only {len(record)} bytes")
-        mark, model_hash, self._voltage_uv = struct.unpack_from("<IIi", record)
-        if not 0 < mark - RECORD_MARK <= len(facts.layouts):
+        mark, model_hash, voltage_uv = struct.unpack_from("<IIi", record)
+        is_own = mark in facts.marks and model_hash == facts.model_hash
+        last = (mark - RECORD_MARK) >> 8
+        if facts.battery_words and not is_own and 6 < last < 256:
+            self._check_crc(record, 4 * last)
+            self._carry_over(record, facts.battery_words, bool(mark & RATED_FLAG))
+            return
+        if not 0 <= last < 256 or not 0 < mark % RATED_FLAG <= len(facts.marks):
             raise self._refusal(f"begins with {mark:08x}: it is torn, or of a later cellgauge")
-        if model_hash != facts.model_hash:
+        if not is_own:
             raise self._refusal(f"is of model {model_hash:08x}, not of {facts.model_hash:08x}")
-        layout = facts.layouts[mark - RECORD_MARK - 1]
-        end = 12 + 4 * len(layout)
-        if record[end : end + 4] != struct.pack("<I", binascii.crc32(record[:end])):
-            raise self._refusal(f"is torn: its first {end + 4} bytes fail their CRC")
+        layout, self._voltage_uv = facts.layouts[facts.marks.index(mark)], voltage_uv
+        self._check_crc(record, 12 + 4 * len(layout))
         words = [0.0 for _ in self._places()]
         for index, place in enumerate(layout):
             if place != NOWHERE:
@@ -218,6 +240,31 @@ class Stepper:
             self._check(place, words[place], low, high)
         for place, (holder, key) in enumerate(self._places()):
             holder[key] = words[place]
+
+    def _carry_over(self, record: bytes, battery: tuple[int, int, int], was_rated: bool) -> None:
+        """Take the SOC, the health and the cycles from another model's record."""
+        sealed, soc_percent, health_percent, cycles = struct.unpack_from("<Ifff", record, 12)
+        theirs = sealed ^ binascii.crc32(record[16:28])
+        if not battery[1] <= theirs <= battery[2]:
+            raise self._refusal(
+                f"is of a battery of {rating_of(theirs):.3g} Ah, whose chemistry, number of cells "
+                f"or capacity is unlike this one's of {rating_of(battery[0]):.3g} Ah"
+            )
+        if health_percent == 0:
+            raise self._refusal("is of another model, which had taken no sample")
+        self._check(0, soc_percent, 0, 100)
+        self._check(1, health_percent, 0, LARGEST_WORD)
+        self._check(2, cycles, 0, LARGEST_WORD)
+        state, ratio = self._states[0], rating_of(theirs) / rating_of(battery[0])
+        # The charge taken from full stays the same. Only what it is a share of may change.
+        depth = (100 - soc_percent) * (100 if was_rated else health_percent)
+        depth /= 100 / ratio if self._facts.marks[-1] & RATED_FLAG else health_percent
+        state["stage"], state["soc_percent"] = GIVEN, max(100 - depth, 0.0)
+        state["health_percent"], state["cycle_count"] = health_percent * ratio, cycles
+
+    def _check_crc(self, record: bytes, end: int) -> None:
+        if record[end : end + 4] != struct.pack("<I", binascii.crc32(record[:end])):
+            raise self._refusal(f"is torn: its first {end + 4} bytes fail their CRC")
 
     def _places(self) -> Iterator[tuple[Any, str | int]]:
         for part, table in enumerate(self._tables):
