@@ -56,9 +56,9 @@ class Program(Definitions):
     def add_structs(self, kind: str, constants: Any) -> None:
         """For hand-written C, which may read any field of a struct that is not translated C's."""
         self.names[type(constants)] = f"cg_{kind}"
-        for record in map(type, instances(constants)):
-            self.c_type(Type("record", record))
-            self.read[record] = self.read[record] or set(record._fields)
+        for one in instances(constants):
+            self.c_type(Type("record", type(one)))
+            self.read[type(one)] = self.read[type(one)] or set(one._fields)
 
     def add_used(self, path: Path, c_names: Collection[str]) -> None:
         """What hand-written C with these names takes from the module in this file."""

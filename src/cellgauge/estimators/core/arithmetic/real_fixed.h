@@ -5,19 +5,13 @@
 typedef int32_t cg_real;
 
 #define CG_REAL_BIAS 150
-#define CG_REAL_LEAD UINT32_C(0x800000)
 #define CG_REAL_MOST INT32_C(0x7F7FFFFF)
 
-static inline int cg_real_exponent(cg_real a)
-{
-    return (int)(cg_distance(a, 0) >> 23) - CG_REAL_BIAS;
-}
-
-/* From 2^30 up to 2^31, or 0: the size of `a` over 2^(exponent - 7). */
-static inline uint32_t cg_real_mantissa(cg_real a)
-{
-    return a == 0 ? 0U : ((cg_distance(a, 0) & (CG_REAL_LEAD - 1U)) | CG_REAL_LEAD) << 7;
-}
+/* These are macros since a small core would spend more on a call. A size is not negative. */
+#define CG_REAL_SIZE(a) ((uint32_t)((a) < 0 ? -(a) : (a)))
+#define CG_REAL_EXPONENT(size) ((int)((size) >> 23) - CG_REAL_BIAS)
+/* From 2^31 up: a size other than 0, over 2^(exponent - 8). */
+#define CG_REAL_MANTISSA(size) ((size) << 8 | UINT32_C(0x80000000))
 
 /* The nearest to size * 2^exponent, with the sign of `sign`. */
 static cg_real cg_real_pack(uint32_t size, int exponent, int32_t sign)
@@ -44,28 +38,55 @@ static cg_real cg_real_pack(uint32_t size, int exponent, int32_t sign)
 
 static cg_real cg_add(cg_real a, cg_real b)
 {
-    const bool is_first = cg_distance(a, 0) > cg_distance(b, 0);
-    const cg_real larger = is_first ? a : b, smaller = is_first ? b : a;
-    const int exponent = cg_real_exponent(larger), apart = exponent - cg_real_exponent(smaller);
-    const uint32_t size = cg_real_mantissa(larger);
-    const uint32_t other = apart < 31 ? cg_real_mantissa(smaller) >> apart : 0U;
+    const uint32_t of_a = CG_REAL_SIZE(a), of_b = CG_REAL_SIZE(b);
+    const uint32_t larger = of_a > of_b ? of_a : of_b, smaller = of_a > of_b ? of_b : of_a;
+    const int apart = (int)(larger >> 23) - (int)(smaller >> 23);
+    const cg_real leading = of_a > of_b ? a : b;
+    uint32_t size, other;
 
-    return cg_real_pack((a < 0) == (b < 0) ? size + other : size - other, exponent - 7, larger);
+    if (smaller == 0U || apart > 30) {
+        return leading;
+    }
+    size = CG_REAL_MANTISSA(larger) >> 1;
+    other = CG_REAL_MANTISSA(smaller) >> 1 >> apart;
+    return cg_real_pack((a ^ b) < 0 ? size - other : size + other, CG_REAL_EXPONENT(larger) - 7,
+                        leading);
 }
 
 static cg_real cg_mul(cg_real a, cg_real b)
 {
-    const uint64_t product = cg_wide_product(cg_real_mantissa(a) << 1, cg_real_mantissa(b) << 1);
+    const uint32_t of_a = CG_REAL_SIZE(a), of_b = CG_REAL_SIZE(b);
+    /* The mantissas' upper 16 bits, and their lower 8. */
+    const uint32_t a_high = CG_REAL_MANTISSA(of_a) >> 16, a_low = of_a & 0xFFU;
+    const uint32_t b_high = CG_REAL_MANTISSA(of_b) >> 16, b_low = of_b & 0xFFU;
+    const uint32_t middle = a_high * b_low + a_low * b_high + (a_low * b_low >> 8);
 
-    return cg_real_pack((uint32_t)(product >> 32), cg_real_exponent(a) + cg_real_exponent(b) + 16,
-                        a ^ b);
+    if (a == 0 || b == 0) {
+        return 0;
+    }
+    return cg_real_pack(a_high * b_high + (middle >> 8),
+                        CG_REAL_EXPONENT(of_a) + CG_REAL_EXPONENT(of_b) + 16, a ^ b);
 }
 
 static cg_real cg_div(cg_real a, cg_real b)
 {
-    const int32_t share = cg_wide_share(cg_real_mantissa(a) >> 1, cg_real_mantissa(b));
+    const uint32_t of_a = CG_REAL_SIZE(a), of_b = CG_REAL_SIZE(b);
+    const uint32_t divisor = CG_REAL_MANTISSA(of_b) >> 1;
+    uint32_t rest = CG_REAL_MANTISSA(of_a) >> 1, quotient = 0, bit;
 
-    return cg_real_pack((uint32_t)share, cg_real_exponent(a) - cg_real_exponent(b) - 29, a ^ b);
+    if (a == 0) {
+        return 0;
+    }
+    for (bit = UINT32_C(0x80000000); bit > 32U; bit >>= 1) {
+        if (rest >= divisor) {
+            rest -= divisor;
+            quotient |= bit;
+        }
+        rest <<= 1;
+    }
+    /* The last bit says that something was left, which decides a tie. */
+    return cg_real_pack(quotient | (rest != 0U ? 1U : 0U),
+                        CG_REAL_EXPONENT(of_a) - CG_REAL_EXPONENT(of_b) - 31, a ^ b);
 }
 
 static cg_real cg_mul_add(cg_real a, cg_real b, cg_real c) { return cg_add(cg_mul(a, b), c); }
@@ -100,11 +121,12 @@ static cg_real cg_from_steps(int32_t steps, cg_real per_unit)
 static int32_t cg_in_steps(cg_real a, cg_real per_unit)
 {
     const cg_real scaled = cg_mul(a, per_unit);
-    const int shift = 7 - cg_real_exponent(scaled);
+    const uint32_t of_scaled = CG_REAL_SIZE(scaled);
+    const int shift = 7 - CG_REAL_EXPONENT(of_scaled);
     int32_t size = shift < 0 ? INT32_MAX : 0;
 
     if (shift >= 0 && shift < 32) {
-        size = (int32_t)(((cg_real_mantissa(scaled) << 1 >> shift) + 1U) >> 1);
+        size = (int32_t)(((CG_REAL_MANTISSA(of_scaled) >> shift) + 1U) >> 1);
     }
     return scaled < 0 ? -size : size;
 }
