@@ -152,8 +152,7 @@ def test_python_carries_over_what_a_like_model_learnt(update, tmp_path):
         gauge.step(0, 3.8, 0, 25)
         assert gauge.cycle_count == 321.5
         assert gauge.soc_percent == pytest.approx(soc_percent, abs=1)
-        # needs the new filter
-        # assert gauge.health_percent == pytest.approx(health_percent, abs=0.5)
+        assert gauge.health_percent == pytest.approx(health_percent, abs=0.5)
 
 
 @needs_compiler

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
 
@@ -23,9 +23,7 @@ from cellgauge.estimators.core.samples import (
 )
 from cellgauge.logs.table import TIME, VOLTAGE, cell_voltage_column
 
-SWEEP_ROWS, LEAST_SWEEP_ROWS = 2000, 200
-# Some float32 steps of the voltage, and a quarter of what an export may differ by.
-NUDGE_SHARE, STABLE_POINTS = 1e-6, 0.005
+SWEEP_ROWS = 2000
 DAY_MS = 86_400_000
 LIFE_MS, MOST_LIFE_ROWS = 21 * DAY_MS, 1_000_000
 # Of the voltage window: 50 mV on lithium-ion.
@@ -78,23 +76,7 @@ def sweeps(model: Model) -> list[Replay]:
     cells_v = (log[[VOLTAGE]].to_numpy() + apart_v) / max(len(numbers), 1)
     log = log.join(pd.DataFrame(cells_v, columns=[cell_voltage_column(n) for n in numbers]))
     readings, _ = readings_of(log, model.sensors(), model.limits)
-    both = Replay("a sweep", readings), Replay("a sweep started at 90 %", readings, 90.0)
-    return [_while_stable(model, replay) for replay in both]
-
-
-def _while_stable(model: Model, sweep: Replay) -> Replay:
-    """Wide priors can be driven to chaos by samples that no cell gives. From where a float's last
-    digits change Python's own answer, no export can be held to it."""
-    if not model.estimator.kernel().has_wide_priors:
-        return sweep
-    rows, start_percent = np.arange(len(sweep.readings)), sweep.initial_soc_percent
-    expected, stable = model.run(sweep.readings, start_percent)[:, 0], len(rows)
-    for signs in (1, -1, (-1) ** rows, (-1) ** (rows // 7)):
-        nudged = sweep.readings.copy()
-        nudged[:, 1] += np.rint(NUDGE_SHARE * signs * nudged[:, 1]).astype(int)
-        moved = np.abs(model.run(nudged, start_percent)[:, 0] - expected) > STABLE_POINTS
-        stable = min(stable, int(np.argmax(np.append(moved, True))))
-    return replace(sweep, readings=sweep.readings[: max(stable, LEAST_SWEEP_ROWS)])
+    return [Replay("a sweep", readings), Replay("a sweep started at 90 %", readings, 90.0)]
 
 
 def life_of(model: Model, logs: Sequence[Replay]) -> list[Replay]:

@@ -120,7 +120,7 @@ def test_both_gauges_link_into_one_program_without_a_warning_or_libm(tmp_path):
     ("right", "wrong", "column"),
     [
         ("load_factor = 1.1f", "load_factor = 1.13f", "time_to_empty_s"),
-        ("time_constant_s = cg_approach", "time_constant_s = 1.1f * cg_approach", "time_to_full_s"),
+        ("time_constant_s = growth", "time_constant_s = 1.1f * growth", "time_to_full_s"),
         ("band_scale = 2.0f", "band_scale = 2.1f", "uncertainty_percent"),
         ("CG_ABSENT (-1.0f)", "CG_ABSENT 0.0f", "time_to_empty_s"),
         ("FULL_PERCENT 98.5f", "FULL_PERCENT 98.0f", "display_soc_percent"),

@@ -1,8 +1,9 @@
 """The gauge to ship: model the voltage, and learn in service how this cell and board differ.
 
-Start at `adaptive.py`. `counting.py` is the filter's state, `update.py` its update, `start.py` its
-search for the SOC, and `charger.py` the end of a charge. `noise.py` and `data_sheet_priors.py` hold
-its settings, and `fit` trains them. Its C and its plain Python are made from these files.
+Start at `adaptive.py`. `sampling.py` counts, and `update.py` runs the filter of `counting.py`: it
+finds the SOC at a `start.py`, makes the `correction.py` by the voltage, and watches the
+`charger.py`. `noise.py` and `data_sheet_priors.py` hold its settings, and `fit` trains them. Its C
+and its plain Python are made from these files.
 """
 
 from cellgauge.estimators.adaptive.adaptive import Adaptive, AdaptiveSettings

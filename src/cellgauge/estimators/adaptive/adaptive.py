@@ -10,17 +10,20 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cellgauge.estimators.adaptive import charger, counting
+from cellgauge.estimators.adaptive.charger import Charger
 from cellgauge.estimators.adaptive.counting import Filter, filter_state
 from cellgauge.estimators.adaptive.data_sheet_priors import DataSheetPriors, DataSheetTolerances
 from cellgauge.estimators.adaptive.first_record import first_record
-from cellgauge.estimators.adaptive.noise import Tolerances
+from cellgauge.estimators.adaptive.noise import LEAST_GAIN_ERROR, MOST_GAIN_ERROR, Tolerances
+from cellgauge.estimators.adaptive.sampling import take_sample
 from cellgauge.estimators.adaptive.update import update_filter
 from cellgauge.estimators.cell.cell_model import CellModel
 from cellgauge.estimators.core.board import Board
 from cellgauge.estimators.core.estimator import Estimator
-from cellgauge.estimators.core.kernel import Command, Kernel, Output, approach
+from cellgauge.estimators.core.kernel import Command, Kernel, Output, clamp
 from cellgauge.estimators.core.samples import SENSORS, Sample, Sensor
 from cellgauge.estimators.core.state import (
+    FRESH,
     GIVEN,
     RUNNING,
     OldWord,
@@ -37,13 +40,16 @@ from cellgauge.estimators.readout.battery import (
     place_temperature,
 )
 from cellgauge.estimators.readout.state import HEALTH_OUTPUT, MARK_FULL, OUTPUTS, READOUT_STATE
-from cellgauge.estimators.readout.windows import OVER_10_S, OVER_400_S, OVER_2000_S
+from cellgauge.estimators.readout.windows import OVER_400_S, OVER_2000_S
 from cellgauge.estimators.training.settings import Fit, Settings, Training
 from cellgauge.estimators.voltage_model import voltage
 from cellgauge.estimators.voltage_model.interval import interval_of, is_settling
 from cellgauge.estimators.voltage_model.voltage_net import MOST_HIDDEN, ROOM_C, VoltageNet
 from cellgauge.support.jit import jit, part
 
+# Of the voltage: a curve that ends less far above the line of its upper part has no steep top.
+KNEE_SHARE = 0.005
+MARK_NEW_BATTERY = "Optional: another battery was fitted. Its SOC, health and cycles start afresh."
 OWN_OUTPUTS = (
     Output(
         "remaining_mah",
@@ -72,9 +78,12 @@ def state_of(modes: int, is_typical: bool) -> StateTable:
         Slot("remaining_mah", "mAh", low=0),
         Slot("cycle_count", "", low=0),
         Slot("cycle_remainder", "", "what a float has rounded away from that"),
+        Slot("rhythm_s", "s", "the usual time between samples"),
         Slot("filter", "", of=filter_state(modes)),
     )
-    table = table.changed("mean_v", unsaved=(OVER_400_S, OVER_2000_S))
+    table = table.changed("mean_v", unsaved=(OVER_400_S, OVER_2000_S)).changed(
+        "out_of_range", kept=False
+    )
     old = first_record(modes, is_typical=is_typical, fixed=False)
     return replace(table.changed("charge_percent", kept=False), first_record=old)
 
@@ -120,10 +129,14 @@ class Adaptive(Estimator):
         noise = self.tolerances.noise(self.board, self.readout.cell, capacity_ah)
         priors = DataSheetPriors(*[0.0] * len(DataSheetPriors._fields))
         if self.wide:
-            noise = self.wide.widened(noise, self.curve_modes(), self.network.ocv.voltage_v[-1])
+            noise = self.wide.widened(noise, self.curve_modes())
             priors = self.wide.priors(noise.top_v)
+        ocv, adc_error = self.network.ocv, self.board.voltage_gain_percent / 100
+        lower_v, upper_v = np.interp([80, 94], ocv.soc_percent, ocv.voltage_v).tolist()
         return Filter(
             *(self.network.model(self.readout, voltage.LAG, is_calibrated=True), noise, priors),
+            Charger.of(self.readout.cell, ocv, capacity_ah, adc_error, noise.full_percent),
+            (1 + KNEE_SHARE) * upper_v + (100 - 94) / (94 - 80) * (upper_v - lower_v),
             *(1 / capacity_ah, self.cell_model.efficiency),
             is_rated=self.soc_basis == "rated",
             is_probed=False,
@@ -145,28 +158,13 @@ class Adaptive(Estimator):
             constants,
             replace(state_of(self.curve_modes(), bool(self.wide)), portable=portable),
             (*OUTPUTS, HEALTH_OUTPUT, *OWN_OUTPUTS),
-            commands=(Command(mark_full, MARK_FULL),),
+            commands=(Command(mark_full, MARK_FULL), Command(mark_new_battery, MARK_NEW_BATTERY)),
             finds_swaps=True,
-            has_wide_priors=bool(self.wide),
             stand_in_temperature_c=min(max(ROOM_C, coldest_c), warmest_c),
         )
 
     def first_fixed_record(self) -> tuple[OldWord, ...]:
         return first_record(self.curve_modes(), is_typical=bool(self.wide), fixed=True)
-
-
-@part
-def take_sample(ekf: Filter, state: State, sample: Sample) -> None:
-    """Into the means and the count."""
-    is_gap = sample.counted_s < sample.elapsed_s and windows.has_started(state)
-    share = windows.add_time(state, sample)
-    state.mean_v[OVER_10_S] = approach(state.mean_v[OVER_10_S], sample.voltage_v, share)
-    lasting_a = 0.0 if is_gap else sample.current_a
-    state.mean_a[OVER_10_S] = approach(state.mean_a[OVER_10_S], lasting_a, share)
-    # After a gap the filter takes the sample as it is, under whatever load.
-    share = 1.0 if is_gap else share
-    counted_s = sample.counted_s * state.has_started
-    counting.count_sample(ekf, state.filter, sample.voltage_v, sample.current_a, counted_s, share)
 
 
 @part
@@ -186,6 +184,7 @@ def _report(gauge: Constants, state: State, sample: Sample) -> None:
     windows.update_averages(state)
     time_left.follow_load(battery, state, sample.current_a)
     load, gain = state.load_a * ekf.c_rate_per_a, counting.count_gain(own)
+    growth = counting.resistance_growth(own)
     temperature = place_temperature(battery, temperature_c)
     if ekf.model.is_typical:
         peak = state.peak_a * ekf.c_rate_per_a
@@ -193,23 +192,33 @@ def _report(gauge: Constants, state: State, sample: Sample) -> None:
             ekf.model, own, temperature_c, max(load, 0.0), peak
         )
     else:
-        state.empty_percent = time_left.empty_percent(battery, state, temperature)
-    time_left.forecast_times(battery, state, temperature, own.shortfall_percent, gain)
+        state.empty_percent = time_left.empty_percent(battery, state, temperature, growth)
+    time_left.forecast_times(battery, state, temperature, own.shortfall_percent, gain, growth)
     if not counting.is_a_load(own, load, is_steady(state)):
         state.time_to_empty_s = time_left.ABSENT
     state.remaining_mah = time_left.usable_percent(state) * gauge.mah_per_percent / gain
 
 
 @part
+def _take_health(gauge: Constants, state: State) -> None:
+    """The record of another model may have left one, after a firmware update."""
+    error = gauge.new_health_percent / state.health_percent - 1 if state.health_percent > 0 else 0.0
+    state.filter.estimate[voltage.GAIN_ERROR] = clamp(error, LEAST_GAIN_ERROR, MOST_GAIN_ERROR)
+    state.filter.capacity_ratio = 1 / counting.count_gain(state.filter)
+
+
+@part
 def step(gauge: Constants, state: State, sample: Sample) -> None:
     ekf, own, is_start = gauge.ekf, state.filter, state.stage != RUNNING
+    if not windows.has_started(state):
+        _take_health(gauge, state)
     if state.stage == GIVEN:
         counting.take_soc(ekf, own, state.soc_percent)
-    take_sample(ekf, state, sample)
+    is_gap = take_sample(ekf, state, sample)
     is_due = windows.is_due(state)
     if is_due:
         _count_cycles(state, own.moved_percent)
-        interval = interval_of(state, sample)
+        interval = interval_of(state, sample, is_gap)
         was_charged = update_filter(ekf, own, interval)
         is_start = is_start or was_charged
     state.charge_percent = counting.charge_percent(own)
@@ -232,10 +241,29 @@ def step(gauge: Constants, state: State, sample: Sample) -> None:
 def mark_full(gauge: Constants, state: State) -> None:
     if windows.has_started(state):
         own = state.filter
-        charger.end_charge(
-            gauge.ekf, own, own.mean_v, min(own.mean_c_rate, charger.MOST_TAIL_C_RATE)
-        )
+        limits = gauge.ekf.charger
+        filled = charger.is_above(limits, own.mean_v, limits.least_full_v)
+        charger.end_charge(limits, own, 1.0, filled, 0.0)
         display.show_full(state)
+
+
+@jit
+def mark_new_battery(gauge: Constants, state: State) -> None:
+    """The next sample is a first one. Only what was learnt of the sensors and the charger stays."""
+    own = state.filter
+    for unknown in range(len(own.estimate)):
+        own.estimate[unknown] *= 1.0 if unknown in (voltage.OFFSET, voltage.VOLTAGE_GAIN) else 0.0
+    for term in range(len(own.terms)):
+        own.terms[term] = 0.0
+    own.moved_percent = 0.0
+    own.misfit = 0.0
+    windows.restart_window(state)
+    state.stage = FRESH
+    state.has_started = 0.0
+    state.uptime_s = 0.0
+    state.cut_off_percent = 0.0
+    state.cycle_count = 0.0
+    state.health_percent = gauge.new_health_percent
 
 
 class AdaptiveSettings(Settings):

@@ -1,10 +1,11 @@
-"""The filter's state and constants, the counting at each sample, and what is read off them."""
+"""The filter's state and constants, and what is read off them."""
 
 from __future__ import annotations
 
 import math
 from typing import NamedTuple
 
+from cellgauge.estimators.adaptive.charger import Charger
 from cellgauge.estimators.adaptive.data_sheet_priors import DataSheetPriors
 from cellgauge.estimators.adaptive.noise import Noise
 from cellgauge.estimators.core.kernel import approach, within_ends
@@ -18,13 +19,20 @@ from cellgauge.estimators.voltage_model.kalman import (
     pair_index,
     propagate_error,
 )
-from cellgauge.estimators.voltage_model.voltage import FIRST_MODE, GAIN_ERROR, MODEL_SLOTS, OFFSET
+from cellgauge.estimators.voltage_model.voltage import (
+    FIRST_MODE,
+    GAIN_ERROR,
+    MODEL_SLOTS,
+    OFFSET,
+    POLARISATION,
+    SERIES,
+)
 from cellgauge.estimators.voltage_model.voltage_net import (
     CURRENT,
     FLATTENED,
+    HYSTERESIS,
     SLOW_LAG,
     VoltageModel,
-    flattened,
 )
 from cellgauge.support.arrays import Floats
 from cellgauge.support.jit import part
@@ -42,10 +50,10 @@ def filter_state(modes: int) -> StateTable:
         Slot("above_percent", "%", "the recent lowest charge"),
         Slot("below_percent", "%", "the recent highest"),
         Slot("misfit", "", "the mean squared innovation, over its variance"),
-        Slot("charging_s", "s", "how long the present charge has lasted"),
-        Slot("peak_c_rate", "C", "its highest current"),
-        Slot("peak_v", "V", "its highest voltage"),
-        Slot("tail_c_rate", "C", "its last current, if in the tail; else 0"),
+        Slot("off_v", "V", "how far the voltage has lately been above the model's"),
+        Slot("doubted_s", "s", "how long it has been far from that"),
+        Slot("held_v", "V", "the voltage without its ripple"),
+        Slot("absorbed_v", "V", "how far the OCV has risen while that stood still"),
         Slot(
             "shortfall_percent",
             "%",
@@ -65,6 +73,9 @@ class Filter(NamedTuple):
     model: VoltageModel
     noise: Noise
     priors: DataSheetPriors
+    charger: Charger
+    knee_v: float
+    """Where the curve would end without the steep rise at its top."""
     c_rate_per_a: float
     efficiency: float
     is_rated: bool
@@ -74,27 +85,31 @@ class Filter(NamedTuple):
 
 
 @part
-def count_sample(
-    ekf: Filter,
-    state: FilterState,
-    voltage_v: float,
-    current_a: float,
-    counted_s: float,
-    share: float,
-) -> None:
-    """Take in a sample, which has this share of the means."""
-    c_rate = current_a * ekf.c_rate_per_a
-    stored = c_rate * ekf.efficiency if c_rate > 0 else c_rate
-    state.moved_percent += (stored - state.estimate[OFFSET]) * counted_s * (1 / 36)
-    state.mean_v = approach(state.mean_v, voltage_v, share)
-    state.mean_c_rate = approach(state.mean_c_rate, c_rate, share)
-    state.mean_flattened = approach(state.mean_flattened, flattened(c_rate), share)
-
-
-@part
 def count_gain(state: FilterState) -> float:
     """The points that the cell moves for each that is counted."""
     return float(1 + state.estimate[GAIN_ERROR])
+
+
+@part
+def lasting_v_per_c(state: FilterState) -> float:
+    """The model's resistance to a lasting current."""
+    total = 1e-9
+    for term in range(HYSTERESIS):
+        total += state.resistances[term]
+    return total
+
+
+@part
+def top_error_v(ekf: Filter, rested_v: float) -> float:
+    """The steep top of a curve is a charge's overpotential, which fades in a full cell."""
+    return max(rested_v - ekf.knee_v, 0.0)
+
+
+@part
+def resistance_growth(state: FilterState) -> float:
+    """The resistance as learnt, with the wires, over the model's."""
+    wires = state.estimate[SERIES] / lasting_v_per_c(state)
+    return float(max(1 + state.estimate[POLARISATION] + wires, 0.1))
 
 
 @part

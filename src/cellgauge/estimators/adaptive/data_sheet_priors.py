@@ -15,9 +15,6 @@ from cellgauge.schema import Record
 
 # In standard deviations: a curve changes little with age, and wholly with another battery.
 MODE_PER_CYCLE, MODE_PER_MISFIT = 0.05, 0.3
-# A charge that tapers this share above the curve's top has filled the cell, whatever the data sheet
-# says. Chargers of LFP and of lead-acid differ, and all end full.
-ABOVE_CURVE_SHARE = 0.005
 
 
 class DataSheetPriors(NamedTuple):
@@ -57,9 +54,8 @@ class DataSheetTolerances(Record):
             **own | {n: top_v / CELL_TOP_V * v for n, v in own.items() if n.endswith("_v")}
         )
 
-    def widened(self, noise: Noise, modes: int, curve_top_v: float) -> Noise:
+    def widened(self, noise: Noise, modes: int) -> Noise:
         mode = 1, MODE_PER_CYCLE**2 / CYCLE_PERCENT, 0, MODE_PER_MISFIT**2 / 3600, -5, 5
         rows = np.vstack([noise.unknowns.reshape(-1, NOISE_ROW), *[mode] * modes])
         rows[SERIES, AT_START] += (self.series_v * noise.top_v / CELL_TOP_V) ** 2
-        least_full_v = min(noise.least_full_v, (1 + ABOVE_CURVE_SHARE) * curve_top_v)
-        return noise._replace(unknowns=table(rows), least_full_v=least_full_v)
+        return noise._replace(unknowns=table(rows))

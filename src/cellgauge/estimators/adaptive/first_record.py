@@ -15,10 +15,7 @@ from cellgauge.estimators.voltage_model.voltage_net import FAST_LAG, HYSTERESIS,
 
 def first_record(modes: int, *, is_typical: bool, fixed: bool) -> tuple[OldWord, ...]:
     terms = (FAST_LAG, MINUTE_LAG, HYSTERESIS) if is_typical else range(TERMS)
-    learnt = (
-        "above_percent below_percent misfit age_s charging_s peak_c_rate peak_v tail_c_rate "
-        "shortfall_percent capacity_ratio"
-    )
+    learnt = "above_percent below_percent misfit age_s - - - - shortfall_percent capacity_ratio"
     return (
         *old_readout(fixed=fixed, is_lean=is_typical),
         *(OldWord("remaining_mah", fixed), DROPPED),

@@ -17,12 +17,10 @@ from cellgauge.schema import Record
 # A row of `Noise.unknowns`: the variance at power-on, its growth by a point moved, by a second
 # and by a second of misfit; and the bounds of the estimate.
 AT_START, PER_POINT, PER_S, PER_MISFIT_S, LOWEST, HIGHEST, NOISE_ROW = range(7)
-# The capacity is sought between 140 % and 40 % of the model's.
-LEAST_GAIN_ERROR, MOST_GAIN_ERROR = -0.3, 1.5
+# The capacity is sought between 140 % and 33 % of the model's.
+LEAST_GAIN_ERROR, MOST_GAIN_ERROR = -0.3, 2.0
 # Of the top voltage, at 1C.
 USUAL_WIRES_SHARE = 0.02
-# Chargers hold their voltage this well.
-CHARGER_ERROR = 0.006
 
 
 class Noise(NamedTuple):
@@ -31,8 +29,6 @@ class Noise(NamedTuple):
     unknowns: Table
     rested_offset_variance: float
     top_v: float
-    least_full_v: float
-    taper_c_rate: float
     noise_v: float
     noise_share: float
     young_noise: float
@@ -163,6 +159,4 @@ class Tolerances(Record):
             unknowns=table(unknowns),
             rested_offset_variance=(self.rested_offset * offset) ** 2,
             top_v=top_v,
-            least_full_v=(1 - CHARGER_ERROR - adc) * top_v,
-            taper_c_rate=cell.taper_current_a / capacity_ah,
         )

@@ -1,10 +1,16 @@
-"""Find the SOC from one voltage: at power-on, and after a gap."""
+"""Find the SOC from one voltage: at power-on, after a gap, and for another battery."""
 
 from __future__ import annotations
 
-from cellgauge.estimators.adaptive.counting import LOADED_C_RATE, Filter
+from cellgauge.estimators.adaptive.counting import (
+    LOADED_C_RATE,
+    Filter,
+    lasting_v_per_c,
+    resistance_growth,
+    top_error_v,
+)
 from cellgauge.estimators.adaptive.noise import Noise
-from cellgauge.estimators.core.kernel import approach, clamp, within_ends
+from cellgauge.estimators.core.kernel import approach, ramp, share_in, within_ends
 from cellgauge.estimators.voltage_model import voltage
 from cellgauge.estimators.voltage_model.interval import Interval, soft_threshold
 from cellgauge.estimators.voltage_model.kalman import (
@@ -24,16 +30,21 @@ from cellgauge.estimators.voltage_model.voltage import (
 from cellgauge.estimators.voltage_model.voltage_net import CURRENT, FAST_LAG, HYSTERESIS, MINUTE_LAG
 from cellgauge.support.jit import part
 
-# Halving 0 to 100 this often leaves less than a hundredth of a point.
-START_BISECTIONS = 14
+# A lab's model is searched by halving so often, and a typical cell's at so many even points.
+START_BISECTIONS, GRID_POINTS = 7, 25
 # At a start, a drop of the whole top voltage would blur the reading by this many points.
 ROUGH_PERCENT = 40.0
 # A power-on at no current counts for this share of one under load.
 PAUSE_SHARE = 0.5
-# After a gap the SOC is lost if the voltage is further from the model than about this share of the
-# top voltage plus this share of the voltage under load; or if the present load would have moved
-# this many points.
-LOST_SHARE, LOST_LOAD_SHARE, LOST_PERCENT = 0.007, 0.2, 10.0
+# After a gap the count is kept unless the voltage is further from the model than this share of the
+# top voltage plus this share of the drop under load. From twice as far it is wholly lost.
+LOST_SHARE, LOST_LOAD_SHARE = 0.012, 0.066
+# An empty battery is the likeliest to have been charged, so there the margin is this share smaller.
+EMPTY_SHARE = 0.93
+# A voltage at that margin adds this spread to the count.
+MARGIN_PERCENT = 1.7
+# A battery that was charged unseen may be another. So much may it differ at 1C, of the top voltage.
+OTHER_RESISTANCE_SHARE = 0.0021
 # Added by any gap.
 GAP_VARIANCE = 0.09
 # Against an SOC that the caller sets, a voltage that is off counts only for this share.
@@ -46,13 +57,18 @@ def _lost_share(ekf: Filter, state: FilterState, interval: Interval) -> float:
     if interval.is_first and not interval.is_given:
         return 1.0
     charge = within_ends(state.estimate[CHARGE])
-    off_v = voltage.voltage_at(ekf.model, state, charge, interval.temperature_c)
-    off_v -= measured_v(ekf.model, state)
-    usual_v = LOST_SHARE * ekf.noise.top_v + LOST_LOAD_SHARE * abs(load_drop_v(state))
+    expected_v = voltage.voltage_at(ekf.model, state, charge, interval.temperature_c)
+    below_v = expected_v - measured_v(ekf.model, state)
+    load_v = abs(state.terms[CURRENT]) * lasting_v_per_c(state) * resistance_growth(state)
+    margin_v = LOST_SHARE * ekf.noise.top_v + LOST_LOAD_SHARE * load_v
     if interval.is_given:
-        return soft_threshold(GIVEN_DOUBT_SHARE * off_v, usual_v)
-    uncounted = abs(state.terms[CURRENT]) * (interval.elapsed_s - interval.counted_s)
-    return clamp(uncounted / (36 * LOST_PERCENT), soft_threshold(off_v, usual_v), 1.0)
+        return soft_threshold(GIVEN_DOUBT_SHARE * below_v, margin_v)
+    margin_v *= 1 + EMPTY_SHARE * (0.02 * charge - 1)
+    if below_v > 0:
+        margin_v += top_error_v(ekf, expected_v - load_drop_v(state))
+    margins = abs(below_v) / margin_v
+    state.covariance[CHARGE] += (MARGIN_PERCENT * min(margins, 1.0) ** 2) ** 2
+    return ramp(margins, 1.0, 2.0)
 
 
 @part
@@ -86,11 +102,17 @@ def _start_known(ekf: Filter, state: FilterState, interval: Interval, lost: floa
     noise, terms = ekf.noise, state.terms
     loaded = soft_threshold(terms[CURRENT], LOADED_C_RATE)
     terms[FAST_LAG] = approach(terms[FAST_LAG], terms[CURRENT], loaded * 0.5)
-    found, reach = 50.0, 25.0
+    low, reach, below_v, above_v = 0.0, 100.0, 0.0, 0.0
     for _ in range(START_BISECTIONS):
-        expected_v = voltage.voltage_at(ekf.model, state, found, interval.temperature_c)
-        found += reach if expected_v < measured_v(ekf.model, state) else -reach
         reach *= 0.5
+        off_v = voltage.voltage_at(ekf.model, state, low + reach, interval.temperature_c)
+        off_v -= measured_v(ekf.model, state)
+        if off_v < 0:
+            low += reach
+            below_v = -off_v
+        else:
+            above_v = off_v
+    found = low + reach * share_in(below_v + 1e-9, above_v + 1e-9)
     _take_found(state, interval, lost, found, noise.start_percent)
     # A cell that reads full has just been charged, and so has had no load.
     # Under a large drop, as in the cold, one may read full that is not.
@@ -113,21 +135,29 @@ def _start_typical(ekf: Filter, state: FilterState, interval: Interval, lost: fl
     unsure_v += standard_deviation(state, SERIES) * abs(terms[CURRENT])
     blur_v = priors.full_v + priors.full_share * unsure_v
     used = voltage.chance_not_full(model, state, temperature_c, noise.nearly_full_percent, blur_v)
+    # A cell that takes a charge is not full.
+    used = max(used, ramp(terms[CURRENT], 0.1, 0.2))
     terms[HYSTERESIS] = approach(side, 1 - 2 * used, lost)
     terms[FAST_LAG] = approach(terms[FAST_LAG], terms[CURRENT], used)
     before = noise.prior_load_c_rate + priors.start_load_share * max(-terms[CURRENT], 0.0)
     _guess_load(noise, state, interval, used, before)
     blur_v = priors.start_v + priors.start_share * unsure_v
-    likely = voltage.likely_percent(model, state, temperature_c, blur_v)
+    likely = voltage.likely_percent(model, state, temperature_c, blur_v, GRID_POINTS)
     depth = used * (100 - likely)
     _take_found(state, interval, lost, 100 - depth, used * noise.start_percent + noise.full_percent)
     state.below_percent += lost * depth
 
 
 @part
-def find_start(ekf: Filter, state: FilterState, interval: Interval) -> None:
+def find_start(ekf: Filter, state: FilterState, interval: Interval, lost: float) -> None:
     """Find the charge so far as it is lost, and guess at the load before."""
-    lost = _lost_share(ekf, state, interval)
+    if interval.is_first or interval.is_gap:
+        lost = _lost_share(ekf, state, interval)
+        state.off_v = 0.0
+    state.off_v *= 1 - lost
+    state.doubted_s *= 1 - lost
+    if not interval.is_first:
+        propagate_error(state, SERIES, 1.0, lost * (OTHER_RESISTANCE_SHARE * ekf.noise.top_v) ** 2)
     if ekf.model.is_typical:
         _start_typical(ekf, state, interval, lost)
     else:

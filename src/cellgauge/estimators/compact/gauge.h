@@ -32,7 +32,7 @@ static inline float cg_gauge_sense(const cg_gauge *gauge, cg_gauge_state *state,
         state->is_full = 1.0f;
     }
     cg_carry(state, 1.0f, moved);
-    share = cg_add_time(state, in);
+    share = cg_add_time(state, in->elapsed_s, in->counted_s);
     state->mean_v[CG_OVER_10_S] += share * (voltage_v - state->mean_v[CG_OVER_10_S]);
     state->mean_a[CG_OVER_10_S] += share * (current_a - state->mean_a[CG_OVER_10_S]);
     return moved;

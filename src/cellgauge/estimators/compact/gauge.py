@@ -130,7 +130,7 @@ def _sense(constants: Constants, state: State, sample: Sample) -> float:
     if state.has_started and is_full(constants.taper, state, sample):
         state.is_full = 1.0
     filtering.carry(state, 1.0, moved)
-    share = windows.add_time(state, sample)
+    share = windows.add_time(state, sample.elapsed_s, sample.counted_s)
     state.mean_v[OVER_10_S] += share * (voltage_v - state.mean_v[OVER_10_S])
     state.mean_a[OVER_10_S] += share * (current_a - state.mean_a[OVER_10_S])
     return float(moved)

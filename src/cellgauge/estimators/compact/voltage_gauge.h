@@ -49,7 +49,7 @@ static inline float cg_vg_sense(const cg_voltage_gauge *gauge, cg_voltage_gauge_
         state->observer_soc_percent = cg_soc_at_ocv(&gauge->circuit.ocv, in->voltage_v);
     }
     cg_carry(state, 1.0f - healed, change + healed * before);
-    share = cg_add_time(state, in);
+    share = cg_add_time(state, in->elapsed_s, in->counted_s);
     state->mean_v[CG_OVER_10_S] += share * (in->voltage_v - state->mean_v[CG_OVER_10_S]);
     state->mean_a[CG_OVER_10_S] += share * (state->inferred_a - state->mean_a[CG_OVER_10_S]);
     state->ripple_v[CG_OVER_10_S] += share * (ripple_v - state->ripple_v[CG_OVER_10_S]);

@@ -126,7 +126,7 @@ def _sense(constants: Constants, state: State, sample: Sample) -> float:
     else:
         state.observer_soc_percent = soc_at_ocv(constants.circuit.ocv, sample.voltage_v)
     filtering.carry(state, 1 - healed, change + healed * before)
-    share = windows.add_time(state, sample)
+    share = windows.add_time(state, sample.elapsed_s, sample.counted_s)
     state.mean_v[OVER_10_S] += share * (sample.voltage_v - state.mean_v[OVER_10_S])
     state.mean_a[OVER_10_S] += share * (state.inferred_a - state.mean_a[OVER_10_S])
     state.ripple_v[OVER_10_S] += share * (

@@ -68,8 +68,6 @@ class Kernel:
     """After a gap the step finds a charge or a swap by itself, so no saved state is stale."""
     macros: dict[str, int] = field(default_factory=dict)
     """Each named CG_SET_…; the C that an `#if` on one rules out is not exported."""
-    has_wide_priors: bool = False
-    """It starts from a typical cell, and so is quick to change its mind."""
     stand_in_temperature_c: float | None = None
     """If given, a failed thermometer refuses no sample and raises `out_of_range`. This stands in
     for its reading, unless the model assumes a temperature."""
@@ -160,6 +158,12 @@ def within_ends(percent: float) -> float:
 @jit
 def approach(value: float, goal: float, share: float) -> float:
     return value + share * (goal - value)
+
+
+@jit
+def ramp(value: float, zero_at: float, one_at: float) -> float:
+    """From 0 to 1. A hard threshold would flip with the rounding of a float."""
+    return clamp((value - zero_at) / (one_at - zero_at), 0.0, 1.0)
 
 
 @jit

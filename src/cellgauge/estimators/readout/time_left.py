@@ -74,15 +74,18 @@ def follow_load(battery: Battery, state: State, current_a: float) -> None:
 
 
 @part
-def empty_percent(battery: Battery, state: State, temperature: Span) -> float:
-    """Where, going down from full, the modelled voltage first meets the cut-off."""
+def empty_percent(battery: Battery, state: State, temperature: Span, growth: float) -> float:
+    """Where, going down from full, the modelled voltage first meets the cut-off.
+
+    `growth` is the resistance as learnt, over the table's.
+    """
     load_a = max(state.load_a, 0.0)
     surge_a = battery.peak_share * max(state.peak_a - load_a, 0.0)
     above_v = 0.0
     for knot in range(KNOTS - 1, -1, -1):
         margin_v = battery.ocv_v[knot] - (battery.empty_v + battery.reserve_v)
-        margin_v -= ohms_at(battery, temperature, knot, LASTING) * load_a
-        margin_v -= ohms_at(battery, temperature, knot, QUICK) * surge_a
+        margin_v -= ohms_at(battery, temperature, knot, LASTING) * load_a * growth
+        margin_v -= ohms_at(battery, temperature, knot, QUICK) * surge_a * growth
         if margin_v <= 0:
             if above_v <= 0:
                 return 100.0
@@ -93,11 +96,13 @@ def empty_percent(battery: Battery, state: State, temperature: Span) -> float:
 
 
 @part
-def _seconds_to_full(battery: Battery, state: State, temperature: Span, coulombs: float) -> float:
+def _seconds_to_full(
+    battery: Battery, state: State, temperature: Span, coulombs: float, growth: float
+) -> float:
     """At this current until the CV phase, in which it dies away to the cut-off current."""
     current_a = max(state.mean_a[OVER_10_S], battery.taper_a)
     cold_s, warm_s = battery.taper_s[temperature.lower], battery.taper_s[temperature.upper]
-    time_constant_s = approach(cold_s, warm_s, temperature.share)
+    time_constant_s = growth * approach(cold_s, warm_s, temperature.share)
     steady = coulombs - time_constant_s * (current_a - battery.taper_a)
     if state.mean_v[OVER_10_S] > battery.full_v:
         steady = 0.0
@@ -115,7 +120,12 @@ def usable_percent(state: State) -> float:
 
 @part
 def forecast_times(
-    battery: Battery, state: State, temperature: Span, shortfall_percent: float, count_gain: float
+    battery: Battery,
+    state: State,
+    temperature: Span,
+    shortfall_percent: float,
+    count_gain: float,
+    growth: float,
 ) -> None:
     """To empty and to full.
 
@@ -127,7 +137,7 @@ def forecast_times(
     if is_charging(battery, state) and state.load_a <= 0:
         missing = (100 - shortfall_percent - state.charge_percent) * per_percent
         state.time_to_full_s = min(
-            _seconds_to_full(battery, state, temperature, missing), LONGEST_S
+            _seconds_to_full(battery, state, temperature, missing, growth), LONGEST_S
         )
     elif state.load_a > 1e-7:
         coming_a = state.load_a * (1.0 if is_steady(state) else battery.load_factor)
@@ -145,5 +155,5 @@ def forecast(
 ) -> None:
     """At each update, with its last current."""
     follow_load(battery, state, current_a)
-    state.empty_percent = empty_percent(battery, state, temperature)
-    forecast_times(battery, state, temperature, shortfall_percent, count_gain)
+    state.empty_percent = empty_percent(battery, state, temperature, 1.0)
+    forecast_times(battery, state, temperature, shortfall_percent, count_gain, 1.0)

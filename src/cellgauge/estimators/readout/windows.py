@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from cellgauge.estimators.core.kernel import approach, share_in
-from cellgauge.estimators.core.samples import Sample
 from cellgauge.estimators.core.state import State
 from cellgauge.support.arrays import Floats
 from cellgauge.support.jit import part
@@ -25,11 +24,11 @@ def has_started(state: State) -> bool:
 
 
 @part
-def add_time(state: State, sample: Sample) -> float:
-    """Returns the sample's share of the means."""
-    elapsed_ms = round(min(1000 * sample.elapsed_s, LONGEST_MS)) * state.has_started
+def add_time(state: State, elapsed_s: float, counted_s: float) -> float:
+    """Of a sample. Returns its share of the means."""
+    elapsed_ms = round(min(1000 * elapsed_s, LONGEST_MS)) * state.has_started
     state.since_update_ms += elapsed_ms
-    state.counted_s += sample.counted_s * state.has_started
+    state.counted_s += counted_s * state.has_started
     return float(elapsed_ms / state.since_update_ms) if state.since_update_ms > 0 else 1.0
 
 

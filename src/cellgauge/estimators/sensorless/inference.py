@@ -50,6 +50,8 @@ MOST_LOG_GAIN = 1.8
 MOST_C_RATE = 20.0
 # The voltage's slope is taken across this many points each way.
 REACH_PERCENT = 3.0
+# At a start the SOC is sought at so many evenly spaced points.
+GRID_POINTS = 50
 # Longer than any lag.
 LASTING_S = 1e9
 LOAD_VARIANCE_MEMORY_S = 300.0
@@ -169,7 +171,7 @@ def _start(model: VoltageModel, noise: Noise, state: FilterState, interval: Inte
     terms[HYSTERESIS] = approach(terms[HYSTERESIS], 1 - 2 * used, lost)
     _add_load(state, lost * used * estimate[MEAN_LOAD])
     blur_v = approach(noise.error_v, noise.start_v, awake)
-    likely = voltage.likely_percent(model, state, temperature_c, blur_v)
+    likely = voltage.likely_percent(model, state, temperature_c, blur_v, GRID_POINTS)
     estimate[CHARGE] = approach(estimate[CHARGE], approach(100.0, likely, used), lost)
     spread = used * noise.start_percent + noise.full_percent
     propagate_error(state, CHARGE, 1 - lost, (lost * spread) ** 2)

@@ -116,7 +116,7 @@ class Sensorless(Estimator):
             self.readout.battery(self.cell_model),
             self.cell_model.capacity.ah,
         )
-        return Kernel(step, constants, STATE, OUTPUTS, finds_swaps=True, has_wide_priors=True)
+        return Kernel(step, constants, STATE, OUTPUTS, finds_swaps=True)
 
     def first_fixed_record(self) -> tuple[OldWord, ...]:
         return _first_record(fixed=True)
@@ -134,14 +134,15 @@ def _report(gauge: Constants, state: State, temperature_c: float) -> None:
     load, peak = max(state.load_a, 0.0) / model_ah, state.peak_a / model_ah
     state.empty_percent = voltage.learnt_empty_percent(gauge.model, own, temperature_c, load, peak)
     temperature = place_temperature(battery, temperature_c)
-    time_left.forecast_times(battery, state, temperature, 0.0, 1.0)
+    time_left.forecast_times(battery, state, temperature, 0.0, 1.0, 1.0)
 
 
 @part
 def step(gauge: Constants, state: State, sample: Sample) -> None:
     own, is_start = state.filter, state.stage != RUNNING
-    share = windows.add_time(state, sample)
-    interval = interval_of(state, sample)
+    share = windows.add_time(state, sample.elapsed_s, sample.counted_s)
+    is_gap = sample.counted_s < sample.elapsed_s and windows.has_started(state)
+    interval = interval_of(state, sample, is_gap)
     if interval.is_given:
         own.estimate[CHARGE] = state.soc_percent
         propagate_error(own, CHARGE, 0.0, GIVEN_VARIANCE)

@@ -31,10 +31,9 @@ class Interval(NamedTuple):
 
 
 @part
-def interval_of(state: State, sample: Sample) -> Interval:
+def interval_of(state: State, sample: Sample, is_gap: bool) -> Interval:
     """The one that ends with this sample, once its time has been added."""
     is_first = not has_started(state)
-    is_gap = sample.counted_s < sample.elapsed_s and not is_first
     elapsed_s, is_given = state.since_update_ms / 1000, state.stage == GIVEN
     return Interval(elapsed_s, state.counted_s, sample.temperature_c, is_gap, is_first, is_given)
 

@@ -74,13 +74,15 @@ def couple_into_charge(state: FilterState, cause: int, factor: float) -> None:
 @part
 def innovation_variance(state: FilterState, noise_variance: float) -> float:
     """For a measurement with the state's `jacobian`. It also sets `covariance_h`."""
+    variance = 0.0
     for unknown in range(len(state.estimate)):
         total = 0.0
         for other in range(len(state.estimate)):
             total += state.covariance[pair_index(unknown, other)] * state.jacobian[other]
         state.covariance_h[unknown] = total
-        noise_variance += total * state.jacobian[unknown]
-    return noise_variance
+        variance += total * state.jacobian[unknown]
+    # Rounding can leave a covariance that is slightly negative.
+    return max(variance, 0.0) + noise_variance
 
 
 @part

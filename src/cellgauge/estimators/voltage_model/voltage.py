@@ -39,8 +39,6 @@ MODEL_ERROR, LAG = 6, 7
 # The curve modes of a typical cell follow.
 FIRST_MODE = 8
 LEAST_STRETCH, MOST_STRETCH = 0.8, 3.0
-# A typical cell's SOC is sought at so many evenly spaced points.
-GRID_POINTS = 50
 
 MODEL_SLOTS = (
     Slot("mean_v", "V", "since the last update"),
@@ -170,14 +168,14 @@ def chance_not_full(
 
 @part
 def likely_percent(
-    model: VoltageModel, state: FilterState, temperature_c: float, blur_v: float
+    model: VoltageModel, state: FilterState, temperature_c: float, blur_v: float, points: int
 ) -> float:
-    """The mean of all SOCs, by how well each fits. On a flat curve the best fit is a wild one."""
-    total, moment, percent = 0.0, 0.0, 50 / GRID_POINTS
-    for _ in range(GRID_POINTS):
+    """The mean of evenly spaced SOCs, by how well each fits. The best fit may be a wild one."""
+    total, moment, percent = 0.0, 0.0, 50 / points
+    for _ in range(points):
         expected_v = voltage_at(model, state, percent, temperature_c)
         weight = share_in(1.0, ((expected_v - measured_v(model, state)) / blur_v) ** 2) ** 2
         total += weight
         moment += weight * percent
-        percent += 100 / GRID_POINTS
+        percent += 100 / points
     return moment / total

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellgauge.estimators.adaptive import counting
-from cellgauge.estimators.adaptive.adaptive import state_of, take_sample
+from cellgauge.estimators.adaptive.adaptive import state_of
 from cellgauge.estimators.adaptive.counting import Filter
+from cellgauge.estimators.adaptive.sampling import take_sample
 from cellgauge.estimators.adaptive.update import update_filter
 from cellgauge.estimators.core.samples import Samples
 from cellgauge.estimators.core.state import State
@@ -49,8 +50,8 @@ class Updates:
 def _survey(ekf: Filter, state: State, samples: Samples, table: Floats) -> int:
     count, own = 0, state.filter
     for row in range(len(samples)):
-        take_sample(ekf, state, samples[row])
-        interval, line = interval_of(state, samples[row]), table[count]
+        is_gap = take_sample(ekf, state, samples[row])
+        interval, line = interval_of(state, samples[row], is_gap), table[count]
         if windows.is_due(state):
             line[ROW], line[ELAPSED_S], line[COUNTED_S] = (
                 row,
@@ -66,6 +67,7 @@ def _survey(ekf: Filter, state: State, samples: Samples, table: Floats) -> int:
 
 @jit
 def _replay(ekf: Filter, state: State, table: Floats, outputs: Floats) -> None:
+    state.capacity_ratio = 1.0
     for row in range(len(table)):
         line = table[row]
         state.mean_v, state.mean_c_rate, state.mean_flattened = (

@@ -134,6 +134,7 @@ static int32_t cg_in_steps(cg_real a, cg_real per_unit)
 static inline cg_real cg_nearest(cg_real a) { return cg_real_of(cg_in_steps(a, 1.0f)); }
 
 /* The values of state->stage, and a cg_input, as a translated step reads them. */
+#define CG_REAL_FRESH 0.0f
 #define CG_REAL_GIVEN 1.0f
 #define CG_REAL_RUNNING 2.0f
 
