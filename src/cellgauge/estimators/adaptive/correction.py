@@ -45,6 +45,8 @@ LEAST_REACH_PERCENT, MOST_REACH_PERCENT = 0.8, 12.0
 LEAST_SIDE_PERCENT = 0.5
 # Cycles up to the first of these depths teach nothing of the capacity, and from the second all.
 SHALLOW_PERCENT, DEEP_PERCENT = 30.0, 40.0
+# Of the top voltage: so much of a learnt drop may be that of a discharge alone.
+UNSURE_DROP_SHARE = 0.012
 # The misfit is a mean over about so long. An update counts for at most so much, and so long.
 MISFIT_MEMORY_S, MOST_MISFIT, LONGEST_MISFIT_S = 2100.0, 16.0, 60.0
 # Below this, a typical cell's drop is wholly unsure for each further span.
@@ -173,7 +175,7 @@ def correct(ekf: Filter, state: FilterState, interval: Interval, moved_percent: 
     state.misfit = approach(state.misfit, misfit, share)
     filled_v, v_per_c = slope * moved_percent, growth * lasting_v_per_c(state)
     # As the ADC reads it: on a flat curve its learnt gain holds hysteresis too.
-    rested_v = state.mean_v - drop_v
+    rested_v = state.mean_v - max(drop_v, growth * drop_v - UNSURE_DROP_SHARE * noise.top_v)
     watch_charge(ekf.charger, state, interval.elapsed_s, filled_v, rested_v, v_per_c)
 
 

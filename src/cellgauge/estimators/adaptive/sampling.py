@@ -1,4 +1,4 @@
-"""Take a sample into the means and the count, unless it ends a gap."""
+"""Take a sample into the means and the count, and tell whether it ends a gap."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ from cellgauge.support.jit import part
 RHYTHM_RATIO, MOST_STEP_PERCENT = 2.5, 10.0
 # A few samples at each waking do not break a slow rhythm, but some minutes of them do.
 RHYTHM_MEMORY_S = 60.0
+# An unusual step of more than this is counted, but may hide a charge as a gap does.
+PAUSE_S = 600.0
 
 
 @part
@@ -34,11 +36,12 @@ def take_sample(ekf: Filter, state: State, sample: Sample) -> bool:
     elapsed_s, limit_s = sample.elapsed_s * state.has_started, RHYTHM_RATIO * state.rhythm_s
     c_rate = sample.current_a * ekf.c_rate_per_a
     is_usual = elapsed_s <= limit_s and abs(c_rate) * elapsed_s <= 36 * MOST_STEP_PERCENT
-    is_gap = sample.counted_s < elapsed_s and not is_usual
+    is_counted = is_usual or sample.counted_s >= elapsed_s
+    is_gap = not is_counted or elapsed_s > max(limit_s, PAUSE_S)
     usual_s = min(elapsed_s, max(limit_s, MAX_GAP_S))
     state.rhythm_s = approach(state.rhythm_s, usual_s, share_in(elapsed_s, RHYTHM_MEMORY_S))
     counted_s, lasting_a = elapsed_s, sample.current_a
-    if is_gap:
+    if not is_counted:
         counted_s, lasting_a = 0.0, 0.0
     share = windows.add_time(state, sample.elapsed_s, counted_s)
     state.mean_v[OVER_10_S] = approach(state.mean_v[OVER_10_S], sample.voltage_v, share)

@@ -3,14 +3,14 @@
 from cellgauge.estimators.adaptive.noise import Tolerances
 
 DEFAULTS = Tolerances(
-    gain_error=0.0579,
+    gain_error=0.075,
     polarisation=0.03,
     wires=0.3,
-    voltage_gain=0.5,
+    voltage_gain=0.6,
     offset=2.09,
     rested_offset=0.0104,
     charge_per_cycle=0.228,
-    gain_error_per_cycle=0.025,
+    gain_error_per_cycle=0.036,
     series_v_per_cycle=0.0014,
     polarisation_per_cycle=0.0224,
     voltage_gain_per_cycle=0.0226,

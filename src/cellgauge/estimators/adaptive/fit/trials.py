@@ -147,9 +147,13 @@ def _sizes(errors: list[Floats]) -> Floats:
 
 
 def needed_widening(ekf: Filter, trials: Sequence[Trial]) -> float:
-    """With which the band holds COVERAGE of the rows: of the lives, if there are any."""
+    """With which the band holds COVERAGE of the rows: of the lives, if there are any.
+
+    The hardships are left out, or their errors would widen the band of every ordinary day.
+    """
     ratios, weights = [], []
-    for trial in [one for one in trials if one.health_percent is not None] or trials:
+    usual = [trial for trial in trials if trial.name not in HARDSHIPS]
+    for trial in [one for one in usual if one.health_percent is not None] or usual:
         outputs = trial.updates.replay(ekf)[trial.scored]
         ratios.append(
             np.abs(outputs[:, up.SOC] - trial.updates.label[trial.scored]) / outputs[:, up.BAND]
