@@ -3,6 +3,7 @@
 `python tests/compatibility/frozen.py MODEL.json` adds the fixtures of a model that has none.
 """
 
+import gzip
 import json
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from cellgauge.export.c_engine import find_compiler
 from cellgauge.export.c_source import write_c
 
 FIXTURES = Path(__file__).resolve().parents[1] / "fixtures"
+CORRECTED = FIXTURES / "corrected"
 MODEL_FILES = {path.stem: path for path in sorted(FIXTURES.glob("models/*.json"))}
 STARTS_PERCENT = {"fresh": None, "told_80": 80}
 # A fault in one step lasts, so few rows need be kept.
@@ -27,6 +29,20 @@ KEEP_EVERY = 6
 SAVED_AFTER_ROWS = 100
 CELLS_APART_V = 0.01
 NOT_MEASURED = -(2**31)
+
+
+def in_force(path):
+    """A frozen file, or what stands for it since a wrong result was corrected."""
+    corrected = CORRECTED / path.relative_to(FIXTURES)
+    return corrected if corrected.exists() else path
+
+
+def write_if_missing(path, text_of, name):
+    if not path.exists():
+        data = text_of(name).encode()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
+        print(f"Wrote {path}.")
 
 
 def log_for(model):

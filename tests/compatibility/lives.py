@@ -53,12 +53,16 @@ def life_of(name):
     return pd.read_csv(LIVES / f"{chemistry}.life.csv.gz")
 
 
-def frozen_predictions(name):
-    return pd.read_csv(LIVES / f"{name}.outputs.csv.gz", index_col=["start", "row"])
+def frozen_predictions(name, *, as_released=False):
+    path = LIVES / f"{name}.outputs.csv.gz"
+    return pd.read_csv(path if as_released else frozen.in_force(path), index_col=["start", "row"])
 
 
-def frozen_states(name):
-    return json.loads(gzip.decompress((LIVES / f"{name}.states.json.gz").read_bytes()))
+def frozen_states(name, *, as_released=False):
+    path = LIVES / f"{name}.states.json.gz"
+    return json.loads(
+        gzip.decompress((path if as_released else frozen.in_force(path)).read_bytes())
+    )
 
 
 def _first_rows(life):
@@ -133,7 +137,7 @@ def _model_text(name):
     return frozen.one_line(model.model_dump(mode="json"))
 
 
-def _outputs_text(name):
+def outputs_text(name):
     return predictions(name).to_csv(float_format="%.7g", lineterminator="\n")
 
 
@@ -142,18 +146,14 @@ def _states_text(name):
 
 
 def add_missing():
-    LIVES.mkdir(exist_ok=True)
     for names, ending, text_of in (
         (simulated_life.CHEMISTRIES, "life.csv.gz", _life_text),
         (FROM_NEW, "json", _model_text),
-        (NAMES, "outputs.csv.gz", _outputs_text),
+        (NAMES, "outputs.csv.gz", outputs_text),
         (NAMES, "states.json.gz", _states_text),
     ):
         for name in names:
-            if not (path := LIVES / f"{name}.{ending}").exists():
-                data = text_of(name).encode()
-                path.write_bytes(gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
-                print(f"Wrote {path}.")
+            frozen.write_if_missing(LIVES / f"{name}.{ending}", text_of, name)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import needs_compiler
-from compatibility import lives
+from compatibility import corrected, lives
 
 # Inputs and constants that are off by 1e-12 of themselves take up a quarter of this at most.
 PYTHON_TOLERANCE = {"atol": 1e-4, "rtol": 1e-6}
@@ -25,6 +25,25 @@ def test_a_gauge_predicts_a_life_as_it_did(name):
     expected = lives.frozen_predictions(name)
     found = lives.predictions(name)[expected.columns]
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, **PYTHON_TOLERANCE)
+
+
+@pytest.mark.parametrize("name", corrected.LIVES)
+def test_the_corrected_display_is_nearer_the_truth_until_the_battery_is_swapped(name):
+    life = lives.life_of(name)
+    truth = life["true_usable_percent"][life["true_capacity_ah"].cummin() > 2.5]
+    then, now = (
+        (table.loc["life", "display_soc_percent"] - truth).pow(2).mean() ** 0.5
+        for table in (lives.frozen_predictions(name, as_released=True), lives.predictions(name))
+    )
+    assert now < then
+
+
+@pytest.mark.parametrize("name", corrected.LIVES)
+@pytest.mark.parametrize("code", lives.CODES)
+def test_the_corrected_outputs_are_those_of_the_released_records(name, code):
+    then, now = (lives.frozen_states(name, as_released=flag)[code] for flag in (True, False))
+    assert [one["record"] for one in now] == [one["record"] for one in then]
+    assert {one["shown"][0][0] for one in now} == {0}
 
 
 @needs_compiler

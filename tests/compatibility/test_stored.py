@@ -20,7 +20,10 @@ from cellgauge.study.params import load_params
 PYTHON_TOLERANCE = 1e-4
 # In a getter's steps: another compiler may fuse a multiplication with an addition.
 C_TOLERANCE_STEPS, C_TOLERANCE_SHARE = 2, 1e-4
-STATES = {path.stem: json.loads(path.read_bytes()) for path in FIXTURES.glob("states/*.json")}
+STATES = {
+    path.stem: json.loads(frozen.in_force(path).read_bytes())
+    for path in FIXTURES.glob("states/*.json")
+}
 
 each_model = pytest.mark.parametrize("name", MODEL_FILES)
 
@@ -56,7 +59,9 @@ def test_a_model_file_is_loaded_and_saved_whole(name, tmp_path):
 
 @each_model
 def test_a_model_predicts_what_it_did(name):
-    expected = pd.read_csv(FIXTURES / "outputs" / f"{name}.csv", index_col=["start", "row"])
+    expected = pd.read_csv(
+        frozen.in_force(FIXTURES / "outputs" / f"{name}.csv"), index_col=["start", "row"]
+    )
     found = frozen.predictions(load_model(MODEL_FILES[name]))[expected.columns]
     pd.testing.assert_frame_equal(found, expected, rtol=0, atol=PYTHON_TOLERANCE)
 
