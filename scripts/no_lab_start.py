@@ -1,8 +1,8 @@
 """The settings from which every tuning of `cellgauge new` starts, and those that it holds."""
 
 from cellgauge.dataset.chemistries import FAMILIES
-from cellgauge.estimators.adaptive.fit.defaults import DEFAULTS
-from cellgauge.no_lab.settings import NoCurrent, WithCurrent
+from cellgauge.estimators.adaptive.noise import Tolerances
+from cellgauge.no_lab.settings import NoCurrent, WithCurrent, settings_of
 from cellgauge.no_lab.typical import CellSpread
 
 DERATING = {
@@ -13,32 +13,6 @@ DERATING = {
     "reserve_share": 0.012,
 }
 AFTER_LOG = {"spread_share": 0.15, "capacity": 0.015, "resistance": 0.2, "error_gain": 0.6}
-# Those of a lab's gauge, but for a model that fits less well.
-TOLERANCES = dict(DEFAULTS) | {
-    "noise_v": 0.012,
-    "noise_share": 0.15,
-    "error_v": 0.015,
-    "error_share": 0.07,
-    "error_percent": 0.5,
-    "empty_error_percent": 1.0,
-    "softness": 0.7,
-    "young_noise": 3.0,
-    "gain_error_per_cycle": 0.015,
-    "polarisation_per_cycle": 0.05,
-    "full_percent": 0.3,
-    "nearly_full_percent": 6.0,
-    "prior_load_c_rate": 0.25,
-}
-WIDE = {
-    "series_v": 0.04,
-    "full_v": 0.015,
-    "full_share": 0.25,
-    "start_v": 0.02,
-    "start_share": 0.8,
-    "start_load_share": 0.4,
-    "knee_percent": 5.0,
-    "bend_share": 0.3,
-}
 SENSORLESS = {
     "load_c_rate": 0.6,
     "load_spread": 0.6,
@@ -89,7 +63,7 @@ HELD = {
         ),
         *(
             name
-            for name in TOLERANCES
+            for name in Tolerances.model_fields
             if "misfit" in name or name.startswith(("charge_", "lag_", "young_"))
         ),
         *("series_v_per_cycle", "error_span_s", "error_share", "full_percent", "spread_share"),
@@ -103,7 +77,11 @@ HELD = {
 
 
 def start_of(family: str, has_current: bool) -> WithCurrent | NoCurrent:
-    shared = {"cell_spread": FAMILIES[family].spread, "derating": DERATING, "after_log": AFTER_LOG}
     if has_current:
-        return WithCurrent(**shared, tolerances=TOLERANCES, wide=WIDE)
-    return NoCurrent(**shared, tolerances=SENSORLESS | (ON_A_FLAT_CURVE if family == "lfp" else {}))
+        return settings_of(FAMILIES[family], has_current=True)
+    return NoCurrent(
+        cell_spread=FAMILIES[family].spread,
+        derating=DERATING,
+        after_log=AFTER_LOG,
+        tolerances=SENSORLESS | (ON_A_FLAT_CURVE if family == "lfp" else {}),
+    )

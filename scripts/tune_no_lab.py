@@ -1,9 +1,13 @@
 """Tune the settings of `cellgauge new`, measure its errors, and write both into the package.
 
     python scripts/tune_no_lab.py DATA_FOLDER settings    # on all public cells
-    python scripts/tune_no_lab.py DATA_FOLDER errors      # on each of cells/, tuned without it
+    python scripts/tune_no_lab.py DATA_FOLDER errors      # on each of cells/
 
 In both, a cell's typical numbers come from the other cells. Each takes some tens of minutes.
+
+The settings for a current sensor were also adjusted on real recordings, which this script does not
+read. So their tuning starts from those that ship, `errors` measures them as they are, and
+.ci/recorded_lives.py must pass after a change. The others are tuned anew without each cell.
 """
 
 import argparse
@@ -242,7 +246,10 @@ def main(data: Path, what: str, iterations: int) -> None:
     for cell in (cell for cell in cells if not cell.runs):
         subject = subject_of(cell, cell.voltage_min_v, cell.logs, 1.0, rows=1000)
         for has_current in (True, False):
-            settings = tuned_without(cell.name, subject.sheet.chemistry.family.name, has_current)
+            family = subject.sheet.chemistry.family.name
+            settings = (
+                start_of(family, True) if has_current else tuned_without(cell.name, family, False)
+            )
             rows += (one.model_dump_json() for one in measure(subject, settings))
     (folder / files.ERRORS_FILE).write_text("[\n" + ",\n".join(rows) + "\n]\n")
 

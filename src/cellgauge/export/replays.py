@@ -21,9 +21,13 @@ from cellgauge.estimators.core.samples import (
     Sensor,
     readings_of,
 )
-from cellgauge.logs.table import TIME, VOLTAGE, cell_voltage_column
+from cellgauge.logs.table import CURRENT, TIME, VOLTAGE, cell_voltage_column
+from cellgauge.support.arrays import Floats
 
 SWEEP_ROWS = 2000
+START_PERCENT = 90.0
+# Of the sweep of a gauge that learns. The drop at 1C is a share of the top voltage.
+DRAINED_PERCENT, MOST_C_RATE, DROP_SHARE = 15.0, 1.0, 0.02
 DAY_MS = 86_400_000
 LIFE_MS, MOST_LIFE_ROWS = 21 * DAY_MS, 1_000_000
 # Of the voltage window: 50 mV on lithium-ion.
@@ -70,13 +74,30 @@ def sweeps(model: Model) -> list[Replay]:
     for sensor, share in shares.items():
         log[LOG_COLUMNS[sensor][0]] = np.interp(np.asarray(share), (0, 1), ranges[sensor])
     log.loc[log.index % 200 < 30, LOG_COLUMNS["current_a"][0]] = 0.0
+    if model.estimator.kernel().finds_swaps:
+        log = _like_a_cell(model, log, elapsed_s)
     # Cells that stand apart, and change places.
     numbers = range(1, model.limits.cell_count + 1)
     apart_v = CELL_SPREAD_SHARE * cell.window_v * np.sin(np.add.outer(5 * turn, numbers))
     cells_v = (log[[VOLTAGE]].to_numpy() + apart_v) / max(len(numbers), 1)
     log = log.join(pd.DataFrame(cells_v, columns=[cell_voltage_column(n) for n in numbers]))
     readings, _ = readings_of(log, model.sensors(), model.limits)
-    return [Replay("a sweep", readings), Replay("a sweep started at 90 %", readings, 90.0)]
+    return [Replay("a sweep", readings), Replay("a sweep started at 90 %", readings, START_PERCENT)]
+
+
+def _like_a_cell(model: Model, log: pd.DataFrame, elapsed_s: Floats) -> pd.DataFrame:
+    """A discharge and a charge, with a drain in the gap, and the voltage that goes with them.
+
+    A gauge that learns would take a voltage that ignores the current for one new battery after
+    another. Each start magnifies rounding, until no export can be held to Python.
+    """
+    cell, ocv = model.cell, dict(model.estimator)["cell_model"].ocv
+    is_gap, signs = elapsed_s > model.limits.max_gap_s, np.where(log.index < len(log) / 2, -1, 1)
+    c_rate = signs * np.minimum(log[CURRENT].abs() / cell.capacity_ah, MOST_C_RATE)
+    moved = np.where(is_gap, -DRAINED_PERCENT, c_rate * elapsed_s / 36)
+    rested_v = np.interp(START_PERCENT + np.cumsum(moved), ocv.soc_percent, ocv.voltage_v)
+    voltage_v = rested_v + DROP_SHARE * cell.voltage_max_v * c_rate
+    return log.assign(**{VOLTAGE: voltage_v, CURRENT: c_rate * cell.capacity_ah})
 
 
 def life_of(model: Model, logs: Sequence[Replay]) -> list[Replay]:

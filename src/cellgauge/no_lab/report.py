@@ -173,7 +173,9 @@ def expectations(
             "lab, with gauges made from their data "
             f"sheets{' and one discharge with its current' * has_log}"
             f"{', for no current sensor' * (not has_current)}. "
-            "Each cell was left out of the typical numbers and of the tuning. The band held "
+            "Each cell was left out of the typical numbers"
+            f"{', but helped to tune the filter' if has_current else ' and of the tuning'}. "
+            "The band held "
             f"{np.mean([one.band_percent for one in rows]):.0f} % of the readings."
         )
     return Expectations(

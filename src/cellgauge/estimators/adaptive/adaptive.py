@@ -263,6 +263,7 @@ def mark_new_battery(gauge: Constants, state: State) -> None:
     state.uptime_s = 0.0
     state.cut_off_percent = 0.0
     state.cycle_count = 0.0
+    state.cycle_remainder = 0.0
     state.health_percent = gauge.new_health_percent
 
 

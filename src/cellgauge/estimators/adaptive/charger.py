@@ -31,7 +31,7 @@ CHARGER_ERROR, RIPPLE_SHARE = 0.006, 0.001
 # No charger ends below the first share of the top voltage, and none floats below the second.
 LEAST_END_SHARE, LEAST_FLOAT_SHARE = 0.955, 0.93
 # Hysteresis and an ADC's error stay below this share of the voltage.
-OVERCHARGE_SHARE = 0.027
+OVERCHARGE_SHARE = 0.028
 # Of the cut-off current: the last update may come before the very end of the taper.
 TAPERED_RATIO = 1.3
 # The tail of a charge begins at the first of these currents, and is sure from the second.

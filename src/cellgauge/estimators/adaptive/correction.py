@@ -56,6 +56,9 @@ LEAST_VOLTAGE_SHARE = 0.09
 # The model's error grows by these shares: of the drop in a charge, of which logs have few; and of
 # any drop, up to so many times more near empty, where a load brings the knee forward.
 CHARGE_ERROR_SHARE, LOAD_ERROR_SHARE, KNEE_ERROR_RATIO = 0.095, 0.0073, 3.0
+# The curve's bend counts as a noise of so many times its size. As a lasting error it would change
+# so steeply with the charge that the filter magnified rounding.
+BEND_RATIO = 10.0
 # Of the top voltage: hysteresis and the spread of cells, which no averaging removes.
 BLUR_SHARE = 0.0041
 # The voltage corrects the count where it can resolve about so many points, plus this many of the
@@ -68,6 +71,9 @@ NEAR_FULL_PERCENT = 85.0
 # A voltage is doubted once it jumps by more than these shares of the top voltage and of the drop,
 # plus so many points on the curve. One update counts for at most so long.
 JUMP_SHARE, JUMP_LOAD_SHARE, JUMP_PERCENT, LONGEST_DOUBT_S = 0.012, 0.5, 3.0, 30.0
+# For so long after a start, a rise under a steady load is a jump even in the knee, and even in
+# small steps: the first readings were those of a supply that was still ramping up.
+YOUNG_S = 120.0
 
 
 @part
@@ -100,9 +106,14 @@ def _withhold(
 @part
 def _doubt(state: FilterState, off_v: float, usual_v: float, elapsed_s: float) -> float:
     """From 0 to 1. A voltage that jumps is a bad contact if it passes, and else another battery."""
+    if state.age_s <= 0:
+        # What a start could not explain is no jump.
+        state.off_v = off_v
     doubt = ramp(min(abs(off_v - state.off_v), abs(off_v)), usual_v, 2 * usual_v)
     state.doubted_s = doubt * (state.doubted_s + min(elapsed_s, LONGEST_DOUBT_S))
-    state.off_v = approach(state.off_v, off_v, 0.5 * (1 - doubt))
+    state.off_v = approach(
+        state.off_v, off_v, 0.5 * (1 - doubt) * ramp(state.age_s, 0.5 * YOUNG_S, YOUNG_S)
+    )
     return doubt
 
 
@@ -136,13 +147,14 @@ def correct(ekf: Filter, state: FilterState, interval: Interval, moved_percent: 
     error_v += 0.5 * top_error_v(ekf, read_v - growth * drop_v)
     at_knee = 1 + KNEE_ERROR_RATIO * nearness_to_empty(0.5 * charge)
     error_v += LOAD_ERROR_SHARE * at_knee * growth * load_v
+    bend_v = 0.0
     if model.is_typical:
         # A filter that only may be at the knee must not grow as sure as if it were.
         below = (expected_v - low_v) / max(charge - low, LEAST_SIDE_PERCENT)
         above = (high_v - expected_v) / max(high - charge, LEAST_SIDE_PERCENT)
         excess = slope - clamp(min(below, above), 0.0, slope)
         slope -= share_in(spread**2, ekf.priors.knee_percent**2) * excess
-        error_v += ekf.priors.bend_share * excess * spread
+        bend_v = ekf.priors.bend_share * excess * spread
         # The typical cells were not measured in frost.
         error_v += max(FROST_C - temperature_c, 0.0) / FROST_SPAN_C * load_v
     near_empty = ((1 - charge * 0.01) ** 2) ** 2
@@ -150,7 +162,11 @@ def correct(ekf: Filter, state: FilterState, interval: Interval, moved_percent: 
 
     off_v = read_v - expected_v
     usual_v = JUMP_SHARE * noise.top_v + JUMP_LOAD_SHARE * growth * load_v
-    usual_v += min(JUMP_PERCENT * slope, 0.1 * noise.top_v)
+    on_curve_v = min((JUMP_PERCENT + spread) * slope, 0.1 * noise.top_v)
+    if off_v > 0:
+        is_steady = ramp(abs(terms[CURRENT] - terms[MINUTE_LAG]), 0.5, 0.3)
+        on_curve_v *= 1 - is_steady * ramp(state.age_s, YOUNG_S, 0.75 * YOUNG_S)
+    usual_v += on_curve_v
     doubt = _doubt(state, off_v, usual_v, interval.elapsed_s)
     expected_v += error_v * estimate[MODEL_ERROR]
 
@@ -165,7 +181,8 @@ def correct(ekf: Filter, state: FilterState, interval: Interval, moved_percent: 
     jacobian[LAG] = polarisation * state.resistances[SLOW_LAG]
     youth = 1 + noise.young_noise / (1 + (state.age_s / noise.young_s) ** 2)
     variance = (noise.noise_v + noise.noise_share * load_v) ** 2 * youth + (10 * doubt * off_v) ** 2
-    _withhold(noise, state, slope, spread, off_v, error_v)
+    variance += (BEND_RATIO * bend_v) ** 2
+    _withhold(noise, state, slope, spread, off_v, error_v + bend_v)
     misfit = kalman.kalman_update(state, read_v - expected_v, variance, noise.softness)
     # Logs have few charges, so the model errs most in those, and they are no evidence.
     share = min(interval.elapsed_s, LONGEST_MISFIT_S) / MISFIT_MEMORY_S

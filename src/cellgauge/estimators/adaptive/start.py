@@ -34,6 +34,8 @@ from cellgauge.support.jit import part
 START_BISECTIONS, GRID_POINTS = 7, 25
 # At a start, a drop of the whole top voltage would blur the reading by this many points.
 ROUGH_PERCENT = 40.0
+# The spread of a typical cell's start at empty.
+KNEE_PERCENT = 2.0
 # A power-on at no current counts for this share of one under load.
 PAUSE_SHARE = 0.5
 # After a gap the count is kept unless the voltage is further from the model than this share of the
@@ -144,18 +146,19 @@ def _start_typical(ekf: Filter, state: FilterState, interval: Interval, lost: fl
     blur_v = priors.start_v + priors.start_share * unsure_v
     likely = voltage.likely_percent(model, state, temperature_c, blur_v, GRID_POINTS)
     depth = used * (100 - likely)
-    _take_found(state, interval, lost, 100 - depth, used * noise.start_percent + noise.full_percent)
+    # A voltage in the knee tells the charge well.
+    spread = used * min(noise.start_percent, likely + KNEE_PERCENT) + noise.full_percent
+    _take_found(state, interval, lost, 100 - depth, spread)
     state.below_percent += lost * depth
 
 
 @part
-def find_start(ekf: Filter, state: FilterState, interval: Interval, lost: float) -> None:
+def find_start(ekf: Filter, state: FilterState, interval: Interval) -> None:
     """Find the charge so far as it is lost, and guess at the load before."""
+    lost = 1.0
     if interval.is_first or interval.is_gap:
         lost = _lost_share(ekf, state, interval)
-        state.off_v = 0.0
-    state.off_v *= 1 - lost
-    state.doubted_s *= 1 - lost
+    state.doubted_s = 0.0
     if not interval.is_first:
         propagate_error(state, SERIES, 1.0, lost * (OTHER_RESISTANCE_SHARE * ekf.noise.top_v) ** 2)
     if ekf.model.is_typical:

@@ -17,7 +17,7 @@ from cellgauge.estimators.adaptive.noise import (
     Noise,
 )
 from cellgauge.estimators.adaptive.start import find_start
-from cellgauge.estimators.core.kernel import approach, clamp, ramp, share_in
+from cellgauge.estimators.core.kernel import approach, clamp, share_in
 from cellgauge.estimators.voltage_model import kalman
 from cellgauge.estimators.voltage_model.interval import UNSEEN_CHARGE_PERCENT, Interval
 from cellgauge.estimators.voltage_model.kalman import (
@@ -52,8 +52,9 @@ HEALTH_MEMORY_PERCENT = 50.0
 MISFIT_C_RATE = 0.00064
 # For each point that is counted beyond full, which the cell cannot have stored.
 OVERFLOW_VARIANCE = 0.68
-# A voltage that is doubted for so long is that of another battery, and surely so for the second.
-DOUBTED_S, LOST_S = 60.0, 70.0
+# A voltage that is doubted for longer is that of another battery. No sum of whole ms equals it.
+# A ramp here would start afresh in part, again and again, and each time magnify rounding.
+DOUBTED_S = 64.9995
 
 
 @part
@@ -140,12 +141,12 @@ def update_filter(ekf: Filter, state: FilterState, interval: Interval) -> bool:
     state.terms[CURRENT] = c_rate
     state.terms[FLATTENED] = state.mean_flattened - state.estimate[OFFSET]
     state.age_s += interval.elapsed_s
-    lost = ramp(state.doubted_s, DOUBTED_S, LOST_S)
-    is_start = has_rested or lost > 0
+    is_lost = state.doubted_s > DOUBTED_S
+    is_start = has_rested or is_lost
     if is_start:
-        find_start(ekf, state, interval, lost)
+        find_start(ekf, state, interval)
     if not interval.is_given:
         correct(ekf, state, interval, moved_percent)
     _confine(ekf.noise, state)
     change = state.estimate[CHARGE] - before
-    return bool(is_start and (abs(change) if lost > 0 else change) > UNSEEN_CHARGE_PERCENT)
+    return bool(is_start and (abs(change) if is_lost else change) > UNSEEN_CHARGE_PERCENT)

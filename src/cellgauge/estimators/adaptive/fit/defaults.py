@@ -1,4 +1,4 @@
-"""The filter's tolerances for any cell, as benchmarks/adaptive_defaults.py tunes them."""
+"""The filter's tolerances for any cell, which benchmarks/adaptive_defaults.py tries on studies."""
 
 from cellgauge.estimators.adaptive.noise import Tolerances
 

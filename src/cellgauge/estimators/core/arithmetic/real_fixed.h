@@ -11,7 +11,7 @@ typedef int32_t cg_real;
 #define CG_REAL_SIZE(a) ((uint32_t)((a) < 0 ? -(a) : (a)))
 #define CG_REAL_EXPONENT(size) ((int)((size) >> 23) - CG_REAL_BIAS)
 /* From 2^31 up: a size other than 0, over 2^(exponent - 8). */
-#define CG_REAL_MANTISSA(size) ((size) << 8 | UINT32_C(0x80000000))
+#define CG_REAL_MANTISSA(size) ((size) << 8 | 0x80000000U)
 
 /* The nearest to size * 2^exponent, with the sign of `sign`. */
 static cg_real cg_real_pack(uint32_t size, int exponent, int32_t sign)
@@ -77,7 +77,7 @@ static cg_real cg_div(cg_real a, cg_real b)
     if (a == 0) {
         return 0;
     }
-    for (bit = UINT32_C(0x80000000); bit > 32U; bit >>= 1) {
+    for (bit = 0x80000000U; bit > 32U; bit >>= 1) {
         if (rest >= divisor) {
             rest -= divisor;
             quotient |= bit;
