@@ -53,6 +53,13 @@ def test_the_counter_learns_half_an_offset_in_a_hundred_hours(recordings):
     assert shown[[6009, -1]] == pytest.approx([80, 90], abs=0.1)
 
 
+def test_the_counter_takes_the_capacity_from_a_whole_discharge(recordings):
+    full = (10, 4.2, 0.0)
+    log = log_of(full, (35, 3.6, -1.0), (1, 2.7, -1.0), full, (18, 3.6, -1.0))
+    shown = recordings.counted_percent(log, data_sheet("nmc", 1.0), learns_offset=False)
+    assert shown[-1] == pytest.approx(50, abs=2)
+
+
 def test_a_figure_beyond_its_limit_or_missing_fails_the_check():
     table = pd.DataFrame(CHECK["LIMITS"]["rows"]).T.assign(**CHECK["LIMITS"]["each"])
     assert not list(CHECK["failures"](table))
