@@ -114,3 +114,20 @@ def test_a_microvolt_moves_nothing_across_many_gaps(model):
     log = bench.log()
     higher = log.assign(**{VOLTAGE: log[VOLTAGE] + 1e-6})
     assert (model.predict(higher)[SOC] - model.predict(log)[SOC]).abs().max() < 0.05
+
+
+def test_a_start_after_a_drain_reads_the_same_whatever_came_before_it():
+    model = trained("adaptive")
+    network = model.estimator.network
+    # With a hysteresis as wide as a model may give near empty in the cold.
+    biases = (*network.biases[:-1], network.biases[-1] + 4)
+    estimator = model.estimator.model_copy(
+        update={"network": network.model_copy(update={"biases": biases})}
+    )
+    found = []
+    for current_a in (-0.5, 0.5):
+        bench = Bench(80).hold(current_a, 1200)
+        bench.soc_percent = 25.0
+        bench.step(0.0, 4 * HOUR_S)
+        found.append(model.model_copy(update={"estimator": estimator}).predict(bench.log())[SOC])
+    assert found[0].iloc[-1] == pytest.approx(found[1].iloc[-1], abs=3)

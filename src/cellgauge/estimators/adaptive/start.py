@@ -104,6 +104,9 @@ def _start_known(ekf: Filter, state: FilterState, interval: Interval, lost: floa
     noise, terms = ekf.noise, state.terms
     loaded = soft_threshold(terms[CURRENT], LOADED_C_RATE)
     terms[FAST_LAG] = approach(terms[FAST_LAG], terms[CURRENT], loaded * 0.5)
+    # As at power-on: the side that a charge left would pass for a far emptier cell in the cold.
+    side = terms[HYSTERESIS]
+    terms[HYSTERESIS] = -1.0
     low, reach, below_v, above_v = 0.0, 100.0, 0.0, 0.0
     for _ in range(START_BISECTIONS):
         reach *= 0.5
@@ -120,7 +123,7 @@ def _start_known(ekf: Filter, state: FilterState, interval: Interval, lost: floa
     # Under a large drop, as in the cold, one may read full that is not.
     rough = ROUGH_PERCENT * abs(load_drop_v(state)) / noise.top_v
     used = soft_threshold(100 - found + rough, noise.nearly_full_percent)
-    terms[HYSTERESIS] = approach(terms[HYSTERESIS], 1 - 2 * used, lost)
+    terms[HYSTERESIS] = approach(side, 1 - 2 * used, lost)
     _guess_load(noise, state, interval, used, noise.prior_load_c_rate)
     observe_unknown(state, CHARGE, 100.0, noise.full_percent**2 / ((lost * (1 - used)) ** 2 + 1e-9))
 
