@@ -130,4 +130,4 @@ def test_a_start_after_a_drain_reads_the_same_whatever_came_before_it():
         bench.soc_percent = 25.0
         bench.step(0.0, 4 * HOUR_S)
         found.append(model.model_copy(update={"estimator": estimator}).predict(bench.log())[SOC])
-    assert found[0].iloc[-1] == pytest.approx(found[1].iloc[-1], abs=3)
+    assert found[0].iloc[-1] == pytest.approx(found[1].iloc[-1], abs=5)

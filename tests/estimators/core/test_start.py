@@ -7,9 +7,10 @@ import zlib
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from builders import needs_compiler
-from compatibility.frozen import FIXTURES, KEEP_EVERY, SAVED_AFTER_ROWS, Firmware
+from compatibility.frozen import CORRECTED, FIXTURES, KEEP_EVERY, SAVED_AFTER_ROWS, Firmware
 from programs import MODELS
 from stepping import assert_close, calls_of, frozen_log, predicted, stepped
 
@@ -74,6 +75,13 @@ def test_a_record_from_the_released_c_goes_on_as_predict_does(name):
     gauge = model.start(as_bytes(words) + b"\xff" * 9)
     found = stepped(gauge, calls_of(log)[SAVED_AFTER_ROWS:], ["soc_percent"])["soc_percent"]
     expected = predicted(model, log)["soc_percent"][SAVED_AFTER_ROWS:]
+    if (CORRECTED / f"states/{name}.json").exists():
+        # It goes on from where the released filter stood, and meets today's at the next full.
+        released = pd.read_csv(FIXTURES / f"outputs/{name}.csv", index_col=["start", "row"])
+        ahead = -SAVED_AFTER_ROWS % KEEP_EVERY
+        then = released["soc_percent"]["fresh", SAVED_AFTER_ROWS + ahead]
+        assert np.asarray(found)[ahead] == pytest.approx(then, abs=0.1)
+        found, expected = found[-12:], expected[-12:]
     np.testing.assert_allclose(found, expected, atol=0.02)
 
 

@@ -82,7 +82,7 @@ def state_of(modes: int, is_typical: bool) -> StateTable:
         Slot("filter", "", of=filter_state(modes)),
     )
     table = table.changed("mean_v", unsaved=(OVER_400_S, OVER_2000_S)).changed(
-        "out_of_range", kept=False
+        "cycle_remainder", kept=False
     )
     old = first_record(modes, is_typical=is_typical, fixed=False)
     return replace(table.changed("charge_percent", kept=False), first_record=old)

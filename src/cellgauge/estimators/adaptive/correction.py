@@ -109,7 +109,8 @@ def _doubt(state: FilterState, off_v: float, usual_v: float, elapsed_s: float) -
     if state.age_s <= 0:
         # What a start could not explain is no jump.
         state.off_v = off_v
-    doubt = ramp(min(abs(off_v - state.off_v), abs(off_v)), usual_v, 2 * usual_v)
+    jump_v = off_v - clamp(off_v, min(state.off_v, 0.0), max(state.off_v, 0.0))
+    doubt = ramp(abs(jump_v), usual_v, 2 * usual_v)
     state.doubted_s = doubt * (state.doubted_s + min(elapsed_s, LONGEST_DOUBT_S))
     state.off_v = approach(
         state.off_v, off_v, 0.5 * (1 - doubt) * ramp(state.age_s, 0.5 * YOUNG_S, YOUNG_S)

@@ -64,6 +64,7 @@ def _lost_share(ekf: Filter, state: FilterState, interval: Interval) -> float:
     load_v = abs(state.terms[CURRENT]) * lasting_v_per_c(state) * resistance_growth(state)
     margin_v = LOST_SHARE * ekf.noise.top_v + LOST_LOAD_SHARE * load_v
     if interval.is_given:
+        state.off_v = -below_v
         return soft_threshold(GIVEN_DOUBT_SHARE * below_v, margin_v)
     margin_v *= 1 + EMPTY_SHARE * (0.02 * charge - 1)
     if below_v > 0:
