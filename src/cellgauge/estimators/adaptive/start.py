@@ -33,7 +33,7 @@ from cellgauge.support.jit import part
 # A lab's model is searched by halving so often, and a typical cell's at so many even points.
 START_BISECTIONS, GRID_POINTS = 7, 25
 # At a start, a drop of the whole top voltage would blur the reading by this many points.
-ROUGH_PERCENT = 40.0
+ROUGH_PERCENT = 42.0
 # The spread of a typical cell's start at empty.
 KNEE_PERCENT = 2.0
 # A power-on at no current counts for this share of one under load.
