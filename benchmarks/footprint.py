@@ -34,7 +34,7 @@ WITH_SAVING, AT_1_HZ = "flash_with_saved_state_bytes", "mean at 1 Hz"
 FROM_DATA_SHEET = {"new": False, "new --no-current": True}
 WITH_NO_LAB = [
     ("c", M4F, {WITH_SAVING: 12_288, "state_bytes": 2048}),
-    ("c-fixed", M0, {WITH_SAVING: 16_384, "state_bytes": 2048, "worst_instructions": 10**6}),
+    ("c-fixed", M0, {WITH_SAVING: 16_384, "state_bytes": 2048}),
 ]
 # Model, folder of C, core, and the most that is allowed. A kB is 1,024 bytes.
 ROWS = [
